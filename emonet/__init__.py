@@ -1,0 +1,30 @@
+"""Emotion recognition from EEG and eye tracking."""
+
+from __future__ import annotations
+
+from os import PathLike
+from typing import TYPE_CHECKING
+
+from emonet.errors import EmonetError
+
+if TYPE_CHECKING:
+    from emonet.evaluation.recogniser import Recogniser
+
+__version__ = "0.1.0"
+__all__ = ["EmonetError", "__version__", "load"]
+
+
+def load(
+    checkpoint: str | PathLike[str], *, trust: bool = False, device: str = "cpu"
+) -> Recogniser:
+    """Open a checkpoint, ready to predict from raw recordings.
+
+    Args:
+        checkpoint: A file from a run's `models/` folder.
+        trust: Allow the file to name classes from outside emonet, which runs their code.
+        device: Where features and predictions are computed, such as `cuda`.
+    """
+    # Imported here so that `import emonet` and `emonet --help` do not wait for torch.
+    from emonet.evaluation.recogniser import Recogniser
+
+    return Recogniser.open(checkpoint, trust=trust, device=device)

@@ -1,0 +1,137 @@
+"""The records that carry signals from files to features."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+RATINGS = ("valence", "arousal", "dominance", "liking")
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Continuous EEG on a regular clock. Samples lost in a gap are NaN.
+
+    Attributes:
+        data: Microvolts, shape (channels, samples).
+        channels: Standard electrode names, one per row.
+        name: What messages call it, usually the file's name.
+        start: Seconds from the start of the file to the first sample; 0 but for epochs.
+    """
+
+    data: np.ndarray
+    sfreq: float
+    channels: tuple[str, ...]
+    name: str = "recording"
+    start: float = 0.0
+
+    @property
+    def duration(self) -> float:
+        return self.data.shape[-1] / self.sfreq
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """Part of a recording, in seconds from its first sample. No duration means the rest of it.
+
+    Stretches of one recording share the `Recording` object, so that it is filtered once, whole.
+    """
+
+    recording: Recording
+    onset: float = 0.0
+    duration: float | None = None
+
+    @property
+    def samples(self) -> slice:
+        sfreq, available = self.recording.sfreq, self.recording.data.shape[-1]
+        first = round(self.onset * sfreq)
+        count = available if self.duration is None else round(self.duration * sfreq)
+        return slice(min(first, available), min(first + count, available))
+
+    @property
+    def data(self) -> np.ndarray:
+        return self.recording.data[:, self.samples]
+
+
+@dataclass(frozen=True, eq=False)
+class Gaze:
+    """Eye-tracker samples. Lost samples are NaN; what the tracker did not record is None.
+
+    The eye axis has one entry (a single eye, or both averaged) or two (left, right).
+
+    Attributes:
+        time: Increasing seconds from the trial's onset, shape (samples,).
+        position: Pixels, shape (eyes, samples, 2).
+        pupil: The tracker's units, shape (eyes, samples).
+        distance: Millimetres to the screen, shape (eyes, samples).
+        resolution: The screen's width and height in pixels, where the file states them.
+    """
+
+    time: np.ndarray
+    position: np.ndarray
+    pupil: np.ndarray | None = None
+    distance: np.ndarray | None = None
+    resolution: tuple[int, int] | None = None
+
+
+@dataclass(frozen=True)
+class TrialInfo:
+    """Who a trial belongs to and how it was labelled."""
+
+    subject: str
+    session: str
+    name: str
+    label: str | None = None
+    ratings: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """One stimulus or condition. Gaze and baseline are read only if they are called for."""
+
+    info: TrialInfo
+    eeg: Stretch
+    gaze: Callable[[], Gaze] | None = None
+    baseline: Callable[[], Stretch] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class FeatureTrial:
+    """A trial that its authors published as differential entropy, without the signal.
+
+    Attributes:
+        entropy: Shape (seconds, the five standard bands, the layout's channels).
+    """
+
+    info: TrialInfo
+    entropy: np.ndarray
+
+
+@dataclass(frozen=True)
+class Skipped:
+    """A subject, or one of its trials, that was left out, and why."""
+
+    subject: str
+    reason: str
+    trial: str | None = None
+
+
+class UnusableTrial(Exception):
+    """Raised while a trial is processed, to leave it out. The message is the reason."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What recordings offer, known before their samples are read.
+
+    Attributes:
+        passband: The declared pass band in Hz; None means no upper edge.
+        gaze: Whether any trial has an eye-tracker file.
+        precomputed: Whether trials are `FeatureTrial`s.
+    """
+
+    channels: tuple[str, ...]
+    sfreq: float
+    passband: tuple[float, float | None] = (0.0, None)
+    gaze: bool = False
+    precomputed: bool = False
