@@ -1,0 +1,125 @@
+"""What every benchmark shares: timing beside a peer, peak memory, and the result row.
+
+A benchmark is a module `bench_<name>.py` with `run(device: str) -> Iterator[Result]`.
+"""
+
+import os
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Generic, TypeVar
+
+import psutil
+import torch
+
+T = TypeVar("T")
+ROOT = Path(__file__).resolve().parents[1]
+_MEGABYTE = 2**20
+
+
+@dataclass(frozen=True)
+class Result:
+    """One row of the table.
+
+    Attributes:
+        value: A ratio to the peer (`unit` "×") or a measurement in `unit`.
+        target: What `value` must reach, or stay within if `at_most`.
+        agrees: Whether both sides gave the same answer; None if there is no peer.
+        detail: Sizes, both times, and the fraction on which a slow peer was timed.
+    """
+
+    name: str
+    value: float
+    target: float
+    unit: str = "×"
+    at_most: bool = False
+    agrees: bool | None = None
+    peak_megabytes: float | None = None
+    detail: str = ""
+
+    @property
+    def met(self) -> bool:
+        reached = self.value <= self.target if self.at_most else self.value >= self.target
+        return reached and self.agrees is not False
+
+
+@dataclass(frozen=True)
+class Timed(Generic[T]):
+    """What a call returned, its best time, and the most memory that it added."""
+
+    result: T
+    seconds: float
+    peak_megabytes: float
+
+
+def timed(call: Callable[[], T], repeats: int = 3) -> Timed[T]:
+    """The best of a few calls. Use the same `repeats` for both sides where time allows."""
+    process = psutil.Process()
+    before = process.memory_info().rss
+    best = float("inf")
+    with _PeakMemory(process) as peak:
+        for _ in range(repeats):
+            start = time.perf_counter()
+            result = call()
+            if torch.cuda.is_available():
+                torch.cuda.synchronize()
+            best = min(best, time.perf_counter() - start)
+    return Timed(result, best, max(0, peak.bytes - before) / _MEGABYTE)
+
+
+def timed_python(*arguments: object) -> Timed[str]:
+    """Run Python in a new process: its output, its time, and its peak memory with its workers."""
+    start = time.perf_counter()
+    process = psutil.Popen(
+        [sys.executable, *map(str, arguments)],
+        cwd=ROOT,
+        env=os.environ | {"PYTHONPATH": str(ROOT)},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+    with _PeakMemory(process) as peak:
+        output, errors = process.communicate()
+    if process.returncode:
+        raise RuntimeError(f"{arguments} failed:\n{errors}")
+    return Timed(output, time.perf_counter() - start, peak.bytes / _MEGABYTE)
+
+
+def timed_training(*overrides: object) -> Timed[str]:
+    """A whole `train.py` command, start-up included."""
+    return timed_python(ROOT / "train.py", *overrides)
+
+
+def real_data() -> Path | None:
+    """The folder of open recordings, if there is one."""
+    folder = Path(os.environ.get("EMONET_TEST_DATA", ROOT.parent / "shared" / "data"))
+    return folder if folder.is_dir() else None
+
+
+class _PeakMemory(threading.Thread):
+    def __init__(self, process: psutil.Process) -> None:
+        super().__init__(daemon=True)
+        self.process, self.bytes, self.done = process, 0, threading.Event()
+
+    def __enter__(self) -> "_PeakMemory":
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.done.set()
+        self.join()
+
+    def run(self) -> None:
+        ours = self.process.pid == os.getpid()
+        while True:
+            try:
+                family = [self.process, *([] if ours else self.process.children(recursive=True))]
+                self.bytes = max(self.bytes, sum(each.memory_info().rss for each in family))
+            except psutil.Error:
+                pass  # A worker ended between the listing and the reading.
+            if self.done.wait(0.02 if ours else 0.1):
+                return

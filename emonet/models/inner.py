@@ -1,0 +1,66 @@
+"""Splits and scores inside the training data, for every choice that a model makes."""
+
+import warnings
+
+import numpy as np
+import torch
+from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold
+from torch import Tensor
+
+Split = tuple[np.ndarray, np.ndarray]
+TOO_FEW_FOR_SEARCH = (
+    "Some training sets had too few trials, sessions or subjects for an inner split, so fixed"
+    " defaults were used there in place of a search."
+)
+
+
+def inner_splits(labels: Tensor, groups: Tensor, folds: int = 3) -> list[Split]:
+    """Class-stratified (train, validation) rows that keep each group whole.
+
+    Every row is validated once, and every training part has every class. There are fewer
+    folds where the rarest class has fewer groups, and none where that is impossible: the
+    caller then uses fixed defaults and says so with `TOO_FEW_FOR_SEARCH`.
+    """
+    y = np.unique(labels.cpu().numpy(), return_inverse=True)[1]
+    group = np.unique(groups.cpu().numpy(), return_inverse=True)[1]
+    holds = np.zeros((group.max() + 1, y.max() + 1), dtype=bool)
+    holds[group, y] = True
+    folds = min(folds, holds.sum(axis=0).min())
+    if folds < 2 or holds.shape[1] < 2:
+        return []
+    if (holds.sum(axis=1) == 1).all():
+        dealer = StratifiedKFold(folds, shuffle=True, random_state=0)
+        parts = [np.isin(group, held) for _, held in dealer.split(holds, holds.argmax(axis=1))]
+    else:
+        with warnings.catch_warnings(action="ignore"):
+            mixed = list(StratifiedGroupKFold(folds).split(y, y, group))
+        parts = [np.isin(np.arange(len(y)), held) for _, held in mixed if len(held)]
+    if any(len(np.unique(y[~held])) < holds.shape[1] for held in parts):
+        return []
+    return [(np.flatnonzero(~held), np.flatnonzero(held)) for held in parts]
+
+
+def inner_score(labels: np.ndarray, predicted: np.ndarray, balanced: bool = True) -> np.ndarray:
+    """Balanced or plain accuracy of predictions of shape (..., windows)."""
+    weights = 1 / np.bincount(labels)[labels] if balanced else None
+    # Rounded, so that equal scores tie whatever the order of summation.
+    return np.average(predicted == labels, axis=-1, weights=weights).round(12)
+
+
+def class_weights(labels: Tensor, n_classes: int) -> Tensor:
+    """Weights that make the classes present count equally, and average 1 over windows."""
+    counts = torch.bincount(labels, minlength=n_classes)
+    return torch.where(counts > 0, len(labels) / (counts * (counts > 0).sum()), 0.0)
+
+
+def thin(labels: Tensor, limit: int) -> Tensor:
+    """About `limit` rows at the most, evenly spaced within each class, so that every trial shows."""
+    device = labels.device
+    if len(labels) <= limit:
+        return torch.arange(len(labels), device=device)
+    kept = []
+    for label in labels.unique():
+        rows = (labels == label).nonzero()[:, 0]
+        count = max(1, len(rows) * limit // len(labels))
+        kept.append(rows[torch.arange(count, device=device) * len(rows) // count])
+    return torch.cat(kept).sort().values

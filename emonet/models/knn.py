@@ -1,0 +1,97 @@
+"""Euclidean k nearest neighbours, with k chosen on inner folds."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import torch
+from torch import Tensor
+
+from emonet.errors import EmonetError, require_number
+from emonet.models.fitted import Fitted
+from emonet.models.inner import TOO_FEW_FOR_SEARCH, class_weights, inner_score, inner_splits, thin
+from emonet.models.svm import squared_distances
+
+_K_WITHOUT_SEARCH = 5
+
+
+class KNN(Fitted):
+    """It does not scale its input. Attributes and limits are as for `SVM`.
+
+    Args:
+        neighbours: The values of k to try.
+        balanced: Whether a vote counts inversely to the size of its class.
+    """
+
+    centre: Tensor
+    examples: Tensor
+    votes: Tensor
+    k: Tensor
+
+    def __init__(
+        self,
+        neighbours: Sequence[int] = (1, 3, 5, 9, 17, 33, 65, 129, 257, 500),
+        balanced: bool = True,
+        folds: int = 3,
+        max_windows: int = 8000,
+        max_search_windows: int = 3000,
+    ) -> None:
+        super().__init__("centre", "examples", "votes", "k")
+        if not neighbours or min(neighbours) < 1:
+            raise EmonetError("a KNN's neighbours must be a list of whole numbers above 0.")
+        require_number("the KNN's folds", folds, at_least=2)
+        require_number("the KNN's max_windows", max_windows, at_least=10)
+        require_number("the KNN's max_search_windows", max_search_windows, at_least=10)
+        self.neighbours, self.balanced, self.folds = sorted(neighbours), balanced, folds
+        self.max_windows, self.max_search_windows = max_windows, max_search_windows
+        self.notes: dict[str, Any] = {}
+        self.notices: list[str] = []
+
+    def fit(self, x: Tensor, labels: Tensor, groups: Tensor, n_classes: int) -> Self:
+        self.notes, self.notices = {}, []
+        if len(x) > self.max_windows:
+            self.notices.append(
+                f"A KNN was fitted on at most {self.max_windows:,} evenly spaced training windows."
+            )
+            rows = thin(labels, self.max_windows)
+            x, labels, groups = x[rows], labels[rows], groups[rows]
+        self.centre = x.mean(0)
+        self.examples = x - self.centre
+        self.votes = self._votes(labels, n_classes)
+        k = min(self._search(labels, groups, n_classes), len(x))
+        self.k = labels.new_tensor(k)
+        self.notes |= {"k": k, "windows": len(x)}
+        return self
+
+    def forward(self, x: Tensor) -> Tensor:
+        """Each class's share of the votes."""
+        votes = self.votes[_nearest(x - self.centre, self.examples, int(self.k))].sum(1)
+        return votes / votes.sum(-1, keepdim=True)
+
+    def _votes(self, labels: Tensor, n_classes: int) -> Tensor:
+        votes = torch.nn.functional.one_hot(labels, n_classes).float()
+        return votes * class_weights(labels, n_classes) if self.balanced else votes
+
+    def _search(self, labels: Tensor, groups: Tensor, n_classes: int) -> int:
+        if len(self.neighbours) == 1:
+            return self.neighbours[0]
+        rows = thin(labels, self.max_search_windows)
+        x, labels = self.examples[rows], labels[rows]
+        splits = inner_splits(labels, groups[rows], self.folds)
+        self.notes["searched"] = bool(splits)
+        if not splits:
+            self.notices.append(TOO_FEW_FOR_SEARCH)
+            return min(self.neighbours, key=lambda k: abs(k - _K_WITHOUT_SEARCH))
+        fewest = min(len(train) for train, _ in splits)
+        ks = [k for k in self.neighbours if k <= fewest] or [fewest]
+        predicted = labels.new_zeros((len(ks), len(labels)))
+        for split in splits:
+            train, held = (labels.new_tensor(part) for part in split)
+            votes = self._votes(labels[train], n_classes)[_nearest(x[held], x[train], ks[-1])]
+            predicted[:, held] = votes.cumsum(1)[:, labels.new_tensor(ks) - 1].argmax(-1).T
+        scores = inner_score(labels.cpu().numpy(), predicted.cpu().numpy(), self.balanced)
+        self.notes["inner_score"] = float(scores.max())
+        return ks[int(scores.argmax())]
+
+
+def _nearest(x: Tensor, examples: Tensor, k: int) -> Tensor:
+    return squared_distances(x, examples).topk(k, largest=False).indices

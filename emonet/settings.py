@@ -1,0 +1,145 @@
+"""Build classes from plain settings, and refuse settings that they do not take.
+
+Defaults live in the constructors. A config names a class with `_target_` and gives only what
+differs; `complete` writes the rest out for the run's record.
+"""
+
+import importlib
+import inspect
+import types
+import typing
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
+
+from emonet.errors import EmonetError, suggest
+
+T = TypeVar("T")
+TARGET = "_target_"
+_KIND_NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
+
+
+def parameters(cls: Callable[..., Any]) -> dict[str, inspect.Parameter]:
+    """A constructor's named arguments, with those that it passes on to its parents."""
+    found: dict[str, inspect.Parameter] = {}
+    for owner in getattr(cls, "__mro__", (cls,)):
+        if isinstance(owner, type) and (owner is object or "__init__" not in vars(owner)):
+            continue
+        own = inspect.signature(owner).parameters.values()
+        for each in own:
+            if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY):
+                found.setdefault(each.name, each)
+        if all(each.kind is not each.VAR_KEYWORD for each in own):
+            break
+    return found
+
+
+def locate(config: Mapping[str, Any], key: str, base: type[T], trust: bool = True) -> type[T]:
+    """The class that a config names. Without `trust`, nothing outside emonet is imported."""
+    target = str(config.get(TARGET))
+    module, _, name = target.rpartition(".")
+    if not trust and module.split(".")[0] != "emonet":
+        raise EmonetError(
+            f"its {key} is {target}, which is not part of emonet, and building it would run that"
+            " code. If you trust the file, pass --trust (trust=true when training)."
+        )
+    try:
+        cls = getattr(importlib.import_module(module), name)
+    except (ImportError, AttributeError, ValueError, TypeError) as error:
+        raise EmonetError(
+            f"{key}.{TARGET}={target} cannot be imported ({error}). Name it as module.Class, with"
+            " the module installed, in the current folder or in --config-dir."
+        ) from error
+    if not (isinstance(cls, type) and issubclass(cls, base)):
+        raise EmonetError(f"{key}: {target} must subclass {base.__module__}.{base.__name__}.")
+    return cls
+
+
+def check(cls: Callable[..., Any], settings: Mapping[str, Any], key: str) -> None:
+    """Refuse a setting that `cls` does not take, or a value of the wrong kind."""
+    known = parameters(cls)
+    for name, value in settings.items():
+        if name not in known:
+            offered = [other for other in known if other != "schema"]
+            advice = suggest(name, offered) if offered else "It takes none."
+            raise EmonetError(f"{key}.{name} is not a setting of {cls.__name__}. {advice}")
+        if not _fits(value, known[name].annotation):
+            wanted = _describe(known[name].annotation)
+            raise EmonetError(f"{key}.{name}={_shown(value)} is not usable. Give {wanted}.")
+
+
+def construct(cls: Callable[..., T], settings: Mapping[str, Any] | None, key: str) -> T:
+    """Call `cls` with checked settings; `key` is what messages call them."""
+    check(cls, settings or {}, key)
+    return cls(**(settings or {}))
+
+
+def build(
+    config: Mapping[str, Any], key: str, base: type[T], trust: bool = True, **extra: Any
+) -> T:
+    """The object that a config with a `_target_` describes."""
+    cls = locate(config, key, base, trust)
+    settings = {name: value for name, value in config.items() if name != TARGET}
+    for name, value in settings.items():
+        if trust and isinstance(value, Mapping) and TARGET in value:
+            from hydra.utils import instantiate
+
+            settings[name] = instantiate(value, _convert_="all")
+    check(cls, settings, key)
+    for name, each in parameters(cls).items():
+        if each.default is each.empty and name not in settings and name not in extra:
+            raise EmonetError(f"{cls.__name__} needs the setting {key}.{name}.")
+    return cls(**settings, **extra)
+
+
+def complete(config: Mapping[str, Any], key: str, base: type) -> dict[str, Any]:
+    """A config with every plain default of its class written out."""
+    defaults = {
+        name: plain(each.default)
+        for name, each in parameters(locate(config, key, base)).items()
+        if isinstance(each.default, bool | int | float | str | tuple | Mapping | None)
+    }
+    return {TARGET: config[TARGET], **defaults, **config}
+
+
+def plain(value: Any) -> Any:
+    """Tuples as lists and mappings as dicts, at any depth, as JSON and YAML hold them."""
+    if isinstance(value, Mapping):
+        return {name: plain(item) for name, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [plain(item) for item in value]
+    return value
+
+
+def _fits(value: Any, hint: Any) -> bool:
+    origin, arguments = typing.get_origin(hint), typing.get_args(hint)
+    if origin in (typing.Union, types.UnionType):
+        return any(_fits(value, each) for each in arguments)
+    if origin is typing.Literal:
+        return value in arguments
+    if origin in (Sequence, list, tuple):
+        item = arguments[0] if arguments and origin is not tuple else Any
+        return isinstance(value, list | tuple) and all(_fits(each, item) for each in value)
+    if origin in (Mapping, dict):
+        return isinstance(value, Mapping)
+    if hint in (int, float):
+        return isinstance(value, int | hint) and not isinstance(value, bool)
+    return isinstance(value, hint) if hint in (bool, str, types.NoneType) else True
+
+
+def _describe(hint: Any) -> str:
+    origin, arguments = typing.get_origin(hint), typing.get_args(hint)
+    if origin in (typing.Union, types.UnionType):
+        return " or ".join(dict.fromkeys(_describe(each) for each in arguments))
+    if origin is typing.Literal:
+        return " or ".join(_shown(each) for each in arguments)
+    if origin in (Sequence, list, tuple):
+        return "a list in brackets"
+    if origin in (Mapping, dict):
+        return "named settings in braces"
+    return "null" if hint is types.NoneType else _KIND_NAMES.get(hint, "another value")
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "null" if value is None else str(value)
