@@ -1,0 +1,4 @@
+defaults:
+  - trial
+  - _self_
+train_per_class: 8

@@ -1,0 +1,224 @@
+"""The hybrid of SVMs and a fuzzy cognitive map (Guo et al.)."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple, cast
+
+import torch
+from torch import Tensor, nn
+
+from emonet.datamodules.windows import UNLABELLED, Schema, Views, Windows
+from emonet.errors import EmonetError, require_number
+from emonet.exhibit import Exhibit
+from emonet.features.tensors import full_precision
+from emonet.models.base import Classifier, Output, Probabilities
+from emonet.models.fcm.cognitive_map import CognitiveMap
+from emonet.models.fcm.inputs import WaveletInputs
+from emonet.models.fcm.tasks import tasks_of
+from emonet.models.inner import TOO_FEW_FOR_SEARCH, inner_splits, thin
+from emonet.models.svm import SVM, out_of_fold_scores, rbf, squared_distances
+from emonet.settings import construct
+
+_SETTLED_CHANGE = 1e-3
+_LEAST_MARGIN = 1e-4
+_UNLINKED = (
+    "Where too few trials, sessions or subjects were left for out-of-fold outputs, the fuzzy map"
+    " learned no weights for {}, and gave the SVM's own decisions."
+)
+
+
+class _Lesson(NamedTuple):
+    """What the map learns from: its starting nodes, `Task.goals`, and how many units gave them."""
+
+    nodes: Tensor
+    goals: Tensor
+    units: int
+
+
+class FuzzyHybrid(Classifier):
+    """An SVM per rating, and a map over the mean features and the SVMs' outputs.
+
+    Args:
+        steepness: The slope of the map's sigmoid at zero.
+        steps: The limit on the map's iterations.
+        epochs: Gradient steps on W, each on all the training windows.
+        penalty: The weight of ‖W‖² in the loss, before it is divided by the number of training
+            units (trials, sessions, subjects or windows, as the protocol holds them out).
+        svm: Settings of every `SVM`.
+    """
+
+    primary = Output("fcm")
+    trained_classes: Tensor
+    fitted_tasks: Tensor
+    margin_scales: Tensor
+
+    def __init__(
+        self,
+        schema: Schema,
+        steepness: float = 2.0,
+        steps: int = 20,
+        epochs: int = 60,
+        learning_rate: float = 0.02,
+        penalty: float = 4.0,
+        svm: Mapping[str, Any] | None = None,
+    ) -> None:
+        super().__init__(schema)
+        self.save_hyperparameters(logger=False)
+        require_number("model.steepness", steepness, above=0, at_most=10)
+        require_number("model.steps", steps, at_least=2, at_most=1000, whole=True)
+        require_number("model.epochs", epochs, at_least=1, whole=True)
+        require_number("model.learning_rate", learning_rate, above=0, at_most=1)
+        require_number("model.penalty", penalty, at_least=0)
+        if list(schema["views"].get("energy", ())) != ["band", "channel"]:
+            raise EmonetError(
+                "the fuzzy map needs relative wavelet energies, but the features give"
+                f" {', '.join(schema['views'])}. Use features=compressed."
+            )
+        self.epochs, self.learning_rate, self.penalty = epochs, learning_rate, penalty
+        bands = schema["views"]["energy"]["band"]
+        self.feature_names = [f"{band} {kind}" for kind in ("energy", "entropy") for band in bands]
+        self.tasks, self.output_names = tasks_of(schema)
+        self.inputs = WaveletInputs()
+        self.svms = nn.ModuleList(construct(SVM, svm, "model.svm") for _ in self.tasks)
+        self.map = CognitiveMap(len(self.feature_names), len(self.output_names), steepness, steps)
+        self.register_buffer("trained_classes", torch.ones(self.n_classes, dtype=torch.bool))
+        self.register_buffer("fitted_tasks", torch.ones(len(self.tasks), dtype=torch.bool))
+        self.register_buffer("margin_scales", torch.ones(len(self.output_names)))
+        self._lesson: _Lesson | None = None
+
+    @property
+    def method(self) -> str:
+        svms = "One RBF SVM per rating" if self.tasks[0].is_rating else "An RBF SVM"
+        return (
+            f"{svms} classified the relative energies and their entropy terms. A fuzzy cognitive"
+            f" map over the {len(self.feature_names)} features' means across electrodes and the"
+            " SVM outputs made the decisions; its weights were learned by gradient descent on"
+            " out-of-fold outputs."
+        )
+
+    def on_fit_start(self) -> None:
+        with torch.no_grad(), full_precision(self.device):
+            self._lesson = self._fit_svms(self.training_windows)
+
+    def training_step(self, batch: Windows, batch_index: int) -> Tensor:
+        assert self._lesson is not None
+        nodes, goals, units = self._lesson
+        with full_precision(self.device):
+            # Every step counts: settled nodes are saturated, and pass on almost no gradient.
+            agreement = (self.map(nodes).mean(0) * goals).sum()
+            # The error is linear: a squared one would reward the map for forgetting a weak SVM.
+            error = goals.abs().sum() - agreement
+            loss = error + self.penalty / units * self.map.weights.square().sum()
+        self._loss = loss.detach()
+        return loss
+
+    def on_train_epoch_end(self) -> None:
+        self.log_dict({"loss": self._loss}, batch_size=1)
+
+    def on_train_end(self) -> None:
+        assert self._lesson is not None
+        with torch.no_grad():
+            before, after = self.map(self._lesson.nodes)[-2:]
+        settled = (after - before).abs().amax(-1) < _SETTLED_CHANGE
+        self.notes["settled"] = float(settled.float().mean())
+        self._lesson = None
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        return torch.optim.Adam(self.map.parameters(), lr=self.learning_rate)
+
+    def forward(self, views: Views) -> Probabilities:
+        x, feature_nodes = self.inputs(views["energy"])
+        margins = x.new_zeros(len(x), len(self.output_names))
+        alone = []
+        for task, svm, fitted in zip(
+            self.tasks, self.svms, self.fitted_tasks.tolist(), strict=True
+        ):
+            if fitted:
+                alone.append((task, svm(x)))
+                margins[:, task.nodes] = task.margins(alone[-1][1])
+        states = self.map(self._start(feature_nodes, margins))[-1]
+        outputs = {}
+        for task, probabilities in alone:
+            hybrid = task.memberships(states)
+            is_target = task.name == self.schema["target"]
+            if is_target:
+                hybrid = hybrid * self.trained_classes
+            target = None if is_target else task.name
+            outputs[Output("fcm", target=target)] = hybrid / hybrid.sum(-1, keepdim=True)
+            outputs[Output("fcm-svm", target=target)] = probabilities
+        return outputs if self.comparisons else {self.primary: outputs[self.primary]}
+
+    def exhibits(self, train: Windows) -> list[Exhibit]:
+        weights = self.map.weights.detach().where(self.map.edges, torch.nan)
+        return [
+            Exhibit(
+                "Weights of the fuzzy cognitive map",
+                "matrix",
+                weights.float().cpu().numpy(),
+                {"from": self.feature_names + self.output_names, "to": self.output_names},
+                caption=(
+                    "The mean over folds. Feature nodes are held at their values, so no edge leads"
+                    " to them. Blank cells are edges that the map does not have."
+                ),
+                unit="weight",
+                signed=True,
+            )
+        ]
+
+    def _start(self, feature_nodes: Tensor, margins: Tensor) -> Tensor:
+        return torch.cat([feature_nodes, (margins / self.margin_scales).tanh()], dim=1)
+
+    def _fit_svms(self, train: Windows) -> _Lesson:
+        """Fit everything but W, and return what W is to be learned from."""
+        self.notes, self.notices = {}, []
+        self.inputs.fit(train.views["energy"])
+        x, feature_nodes = self.inputs(train.views["energy"])
+        self.trained_classes = torch.bincount(train.labels, minlength=self.n_classes) > 0
+        self.fitted_tasks.fill_(False)
+        self.map.linked.fill_(False)
+        margins, goals = x.new_zeros(2, len(x), len(self.output_names))
+        svms = cast(list[SVM], list(self.svms))
+        rows = thin(train.labels, svms[0].max_windows)
+        for at, (task, svm) in enumerate(zip(self.tasks, svms, strict=True)):
+            is_target = task.name == self.schema["target"]
+            labels = train.labels if is_target else train.ratings[task.name]
+            rated = labels != UNLABELLED
+            if not is_target and len(labels[rated].unique()) < 2:
+                self.notices.append(
+                    f"{task.name} is left out of the fuzzy map, and not scored, where the training"
+                    " trials are not both high and low on it."
+                )
+                self.notes.setdefault("left_out", []).append(task.name)
+                continue
+            svm.fit(x[rated], labels[rated], train.groups[rated], len(task.classes))
+            self.fitted_tasks[at] = True
+            self.notes[task.name] = svm.notes
+            self.notices += svm.notices
+            seen = rows[rated[rows]]
+            held_out = _out_of_fold(svm, x[seen], labels[seen], train.groups[seen])
+            if held_out is None:
+                self.notices += [TOO_FEW_FOR_SEARCH, _UNLINKED.format(task.name)]
+                self.notes.setdefault("unlinked", []).append(task.name)
+                continue
+            self.map.linked[task.nodes] = True if task.is_rating else self.trained_classes
+            # The SVM has not seen the windows that lack this rating.
+            margins[~rated, task.nodes] = task.margins(svm(x[~rated]))
+            margins[seen, task.nodes] = task.margins(held_out)
+            # A soft SVM's margins are tiny, and the slightest weight would overrule them.
+            typical = margins[seen, task.nodes].amax(-1).square().mean().sqrt()
+            self.margin_scales[task.nodes] = typical.clamp_min(_LEAST_MARGIN)
+            goals[seen, task.nodes] = task.goals(labels[seen], svm.balanced).to(goals)
+        self.notices = list(dict.fromkeys(self.notices))
+        nodes = self._start(feature_nodes, margins)
+        return _Lesson(nodes[rows], goals[rows], len(train.groups.unique()))
+
+
+def _out_of_fold(svm: SVM, x: Tensor, labels: Tensor, groups: Tensor) -> Tensor | None:
+    """Probabilities from copies of a fitted SVM that did not see a window's group, if possible."""
+    splits = inner_splits(labels, groups, svm.folds) if len(x) else []
+    if not splits:
+        return None
+    x = x - svm.centre
+    kernel = rbf(squared_distances(x, x), svm.gamma).cpu().numpy()
+    y = labels.cpu().numpy()
+    (scores,) = out_of_fold_scores(kernel, y, splits, [svm.notes["C"]], svm.balanced)
+    return x.new_tensor(scores).softmax(-1) @ svm.columns

@@ -1,0 +1,54 @@
+"""What each SVM predicts, and which output nodes of the map stand for it."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from emonet.datamodules.windows import RATING_CLASSES, Schema
+from emonet.models.inner import class_weights
+
+_LEAST_PROBABILITY = 1e-12
+
+
+class Task(NamedTuple):
+    """A rating has one output node, +1 for high; a label, one per class."""
+
+    name: str
+    classes: list[str]
+    nodes: slice
+    is_rating: bool
+
+    def margins(self, probabilities: Tensor) -> Tensor:
+        """Per node, the log odds against the strongest rival: positive for one class alone."""
+        scores = probabilities.clamp_min(_LEAST_PROBABILITY).log()
+        first, second = scores.topk(2).values.split(1, dim=1)
+        margins = scores - torch.where(scores == first, second, first)
+        return margins[:, self.classes.index("high"), None] if self.is_rating else margins
+
+    def goals(self, labels: Tensor, balanced: bool) -> Tensor:
+        """The sign that each node should take, times its weight in the loss: (windows, nodes)."""
+        signs = self.margins(torch.nn.functional.one_hot(labels, len(self.classes)).float()).sign()
+        # The true class's node weighs as much as all its rivals, or all would learn to say no.
+        goals = signs.where(signs > 0, signs / (len(labels.unique()) - 1)) / len(labels)
+        return goals * class_weights(labels, len(self.classes))[labels, None] if balanced else goals
+
+    def memberships(self, states: Tensor) -> Tensor:
+        """Each class's degree within 0…1, from all the output nodes."""
+        membership = (1 + states[:, self.nodes]) / 2
+        if self.is_rating:
+            sides = {"high": membership, "low": 1 - membership}
+            return torch.cat([sides[name] for name in self.classes], dim=1)
+        return membership.clamp_min(_LEAST_PROBABILITY)
+
+
+def tasks_of(schema: Schema) -> tuple[list[Task], list[str]]:
+    """The SVMs to fit, and the names of the map's output nodes."""
+    target, classes, ratings = schema["target"], list(schema["classes"]), list(schema["ratings"])
+    if target not in ratings:
+        return [Task(target, classes, slice(0, len(classes)), False)], classes
+    tasks = [
+        Task(name, classes if name == target else RATING_CLASSES, slice(at, at + 1), True)
+        for at, name in enumerate(ratings)
+    ]
+    return tasks, ratings
