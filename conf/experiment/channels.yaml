@@ -1,0 +1,7 @@
+# @package _global_
+defaults:
+  - override /features: higuchi
+  - override /model: channels
+  - _self_
+system: channels
+preprocess: {highpass: 1, lowpass: 45}

@@ -1,0 +1,6 @@
+defaults:
+  - window
+  - _self_
+folds: 10
+repeats: 5
+pooled: true
