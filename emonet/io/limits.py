@@ -1,0 +1,27 @@
+"""Sizes past which a file is refused, before it is read whole."""
+
+from emonet.errors import EmonetError
+
+MOST_SIGNALS = 2048
+MOST_VALUES = 1_000_000_000
+MOST_EPOCHS = 100_000
+HIGHEST_RATE = 100_000
+MOST_TRIAL_ROWS = 200_000
+MOST_SAMPLE_ROWS = 50_000_000
+MOST_GAZE_ROWS = 20_000_000
+LONGEST_LINE = 1_000_000
+MOST_TABLE_BYTES = 50_000_000
+MOST_TEXT_BYTES = 4_000_000_000
+MOST_WORKBOOK_BYTES = 200_000_000
+MOST_MATLAB_BYTES = 8_000_000_000
+MOST_PICKLE_BYTES = 1_000_000_000
+MOST_XML_BYTES = 1_000_000
+MOST_EYELINK_BYTES = 1_000_000_000
+
+
+def require_within(
+    name: str, count: float, limit: int, what: str, remedy: str = "Split it into smaller files."
+) -> None:
+    """Refuse a file that has more of something than the limit allows."""
+    if not count <= limit:
+        raise EmonetError(f"{name} has {count:,.0f} {what}; the limit is {limit:,}. {remedy}")

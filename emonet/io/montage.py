@@ -1,0 +1,97 @@
+"""Which of a file's signals are scalp electrodes."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from emonet.electrodes import standard_name
+from emonet.errors import EmonetError
+from emonet.io.signals import Hints, Signals, how_to_give
+
+EMOTIV = ("AF3", "F7", "F3", "FC5", "T7", "P7", "O1", "O2", "P8", "T8", "FC6", "F4", "F8", "AF4")
+_LABELS_SHOWN = 8
+
+
+@dataclass(frozen=True)
+class Montage:
+    """The electrodes among a file's signals: their positions in it, and their standard names."""
+
+    picks: tuple[int, ...]
+    channels: tuple[str, ...]
+    ignored: tuple[str, ...]
+    notes: tuple[str, ...]
+
+
+def find_electrodes(signals: Signals, hints: Hints, name: str) -> Montage:
+    """Name the electrodes from the file's labels or, where those do not, from the hints."""
+    labels, notes = list(signals.labels), []
+    names = [None] * len(labels) if _counts_sockets(labels) else list(map(standard_name, labels))
+    if hints.channels is not None:
+        offered = _expand(hints.channels)
+        own, given = set(names) - {None}, set(map(standard_name, offered)) - {None}
+        if not own or (2 * len(own) < len(given) and _places(signals, len(offered))):
+            places = _places(signals, len(offered))
+            if not places:
+                raise EmonetError(
+                    f"{name} has {len(signals.nameable) or len(labels)} signals, but channels "
+                    f"names {len(offered)}. Give one name for each, with - for any that is not EEG."
+                )
+            names = [None] * len(labels)
+            for at, label in zip(places, offered, strict=True):
+                names[at], labels[at] = standard_name(label), label if label != "-" else labels[at]
+        elif [electrode for electrode in names if electrode] != [
+            *filter(None, map(standard_name, offered))
+        ]:
+            notes.append("It names its own electrodes, so the channels setting was not used.")
+    found = {at: name for at, name in enumerate(names) if name and at not in signals.not_eeg}
+    if bad := [found.pop(at) for at in sorted(signals.bad) if at in found]:
+        if not found:
+            raise EmonetError(f"{name} marks every electrode as bad. Leave the file out.")
+        notes.append(f"Left out because it marks them as bad: {', '.join(bad)}.")
+    if not found:
+        raise EmonetError(_no_electrodes(labels, name))
+    first_labels: dict[str, str] = {}
+    for at, electrode in found.items():
+        if electrode in first_labels:
+            raise EmonetError(
+                f"{name} has two signals for {electrode}: '{first_labels[electrode]}' and "
+                f"'{labels[at]}'. Rename or remove one of them."
+            )
+        first_labels[electrode] = labels[at]
+    ignored = (label or f"signal {at + 1}" for at, label in enumerate(labels) if at not in found)
+    return Montage(tuple(found), tuple(found.values()), tuple(ignored), tuple(notes))
+
+
+def _counts_sockets(labels: Sequence[str]) -> bool:
+    """BioSemi numbers its sockets A1 to H32, so that its C3 and F4 are not those electrodes."""
+    return {"A3", "B3", "C7"} <= set(labels)
+
+
+def _expand(channels: Sequence[str]) -> Sequence[str]:
+    """The names in a cap that was given by its own name."""
+    cap = channels[0].lower() if len(channels) == 1 else ""
+    if cap == "emotiv":
+        return EMOTIV
+    if re.fullmatch("biosemi(16|32|64)", cap):
+        from mne.channels import make_standard_montage
+
+        return make_standard_montage(cap).ch_names
+    return channels
+
+
+def _places(signals: Signals, count: int) -> Sequence[int]:
+    """The signals that so many names must be meant for, or none."""
+    sockets = [at for at, label in enumerate(signals.labels) if re.fullmatch(r"[A-H]\d+", label)]
+    options = (range(len(signals.labels)), signals.nameable, sockets)
+    return next((places for places in options if len(places) == count), ())
+
+
+def _no_electrodes(labels: Sequence[str], name: str) -> str:
+    remedy = f"give the electrodes' 10-05 names, in order, in {how_to_give('channels')}"
+    if len(labels) == len(EMOTIV):
+        remedy += " (for an Emotiv EPOC, just: emotiv)"
+    if not any(labels):
+        return f"{name} does not name its {len(labels)} signals. Please {remedy}."
+    shown = ", ".join(label[:30] for label in labels[:_LABELS_SHOWN])
+    more = f" and {len(labels) - _LABELS_SHOWN} more" if len(labels) > _LABELS_SHOWN else ""
+    return f"{name} has no EEG electrode among its signals ({shown}{more}). If it is EEG, {remedy}."

@@ -1,0 +1,183 @@
+"""Any recording, as scalp electrodes in microvolts."""
+
+import logging
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from emonet.errors import EmonetError
+from emonet.io import limits
+from emonet.io.companions import companions, main_file
+from emonet.io.files import require_file
+from emonet.io.montage import Montage, find_electrodes
+from emonet.io.signals import Annotation, Hints, Signals, how_to_give
+from emonet.io.text import TABLE_SUFFIXES
+from emonet.io.units import MICROVOLTS, microvolts_per, typical_amplitude, unit_of
+from emonet.trial import Recording
+
+__all__ = ["Annotation", "Header", "Hints", "companions", "read_header", "read_recordings"]
+
+log = logging.getLogger("emonet")
+
+NO_HINTS = Hints()
+_MNE_SUFFIXES = (
+    *(".edf", ".bdf", ".gdf", ".vhdr", ".ahdr", ".set", ".fif", ".fif.gz", ".cnt", ".mff"),
+    *(".eeg", ".nxe", ".data", ".dat", ".cdt", ".nedf", ".lay", ".mefd", ".ns3", ".ds"),
+)
+# Outside these amplitudes in microvolts, the unit that a file states cannot be right.
+_BELIEVABLE = (1e-3, 1e5)
+
+
+@dataclass(frozen=True)
+class Header:
+    """What a recording holds.
+
+    Attributes:
+        channels: Standard electrode names.
+        ignored: The labels of its other signals.
+        duration: Seconds; of one epoch if it is epoched.
+        epochs: How many there are; None if it is continuous.
+        annotations: Its marked spans, or one span for each epoch.
+        notes: Sentences on what was inferred or left out.
+    """
+
+    channels: tuple[str, ...]
+    ignored: tuple[str, ...]
+    sfreq: float
+    duration: float
+    epochs: int | None
+    annotations: tuple[Annotation, ...]
+    notes: tuple[str, ...]
+
+
+def read_header(path: Any, hints: Hints = NO_HINTS, *, name: str | None = None) -> Header:
+    """Describe a recording. Samples are read only if they must reveal the rate or the unit."""
+    name, signals, montage = _open(path, hints, name)
+    notes = [*signals.notes, *montage.notes]
+    if any(signals.scales[at] is None for at in montage.picks) and hints.unit is None:
+        notes += _read_microvolts(signals, montage.picks, hints, name)[1]
+    return Header(
+        channels=montage.channels,
+        ignored=montage.ignored,
+        sfreq=signals.sfreq,
+        duration=signals.samples / signals.sfreq,
+        epochs=None if signals.epochs is None else len(signals.epochs),
+        annotations=signals.epochs or signals.annotations,
+        notes=tuple(notes),
+    )
+
+
+def read_recordings(
+    source: Any, hints: Hints = NO_HINTS, *, name: str | None = None
+) -> list[Recording]:
+    """One recording for a continuous file, and one for each epoch of an epoched file.
+
+    Lost samples, gaps and spans annotated as bad are NaN.
+
+    Args:
+        source: A path, or MNE's `Raw` or `Epochs`, which is left unchanged.
+        name: What to call it in messages, instead of the file's name.
+    """
+    name, signals, montage = _open(source, hints, name)
+    data, unit_notes = _read_microvolts(signals, montage.picks, hints, name)
+    for note in (*signals.notes, *montage.notes, *unit_notes):
+        log.info(f"{name}: {note}")
+    starts = [0.0] if signals.epochs is None else [epoch.onset for epoch in signals.epochs]
+    return [
+        Recording(samples, signals.sfreq, montage.channels, name, start)
+        for samples, start in zip(data, starts, strict=True)
+    ]
+
+
+def read_triggers(path: Path, hints: Hints = NO_HINTS) -> tuple[Annotation, ...]:
+    """The steps of a recording's trigger signal, each described by its code."""
+    return _open(path, hints, None)[1].triggers()
+
+
+def _open(source: Any, hints: Hints, name: str | None) -> tuple[str, Signals, Montage]:
+    if isinstance(source, str | os.PathLike):
+        name = name or Path(source).name
+        signals = _open_file(main_file(Path(source)), hints, name)
+    else:
+        from emonet.io.mne_formats import from_mne
+
+        name = name or "recording"
+        signals = from_mne(source, name)
+    epochs = 1 if signals.epochs is None else len(signals.epochs)
+    if signals.samples * epochs == 0:
+        raise EmonetError(f"{name} holds no samples. Copy or export it again.")
+    if not 1 <= signals.sfreq <= limits.HIGHEST_RATE:
+        raise EmonetError(
+            f"{name} states a sampling rate of {signals.sfreq:g} Hz; the limits are 1 and "
+            f"{limits.HIGHEST_RATE:,}. Export it again."
+        )
+    limits.require_within(name, len(signals.labels), limits.MOST_SIGNALS, "signals")
+    limits.require_within(name, epochs, limits.MOST_EPOCHS, "epochs")
+    values = epochs * len(signals.labels) * signals.samples
+    limits.require_within(name, values, limits.MOST_VALUES, "values")
+    return name, signals, find_electrodes(signals, hints, name)
+
+
+def _open_file(path: Path, hints: Hints, name: str) -> Signals:
+    spelled = path.name.lower()
+    if not (spelled.endswith((".mff", ".mefd", ".ds")) and path.is_dir()):
+        require_file(path, name)
+    if spelled.endswith(_MNE_SUFFIXES):
+        from emonet.io.mne_formats import open_with_mne
+
+        return open_with_mne(path, name)
+    if spelled.endswith(TABLE_SUFFIXES):
+        from emonet.io.signal_text import open_text
+
+        return open_text(path, hints, name)
+    if spelled.endswith((".npy", ".mat")):
+        from emonet.io.arrays import open_matlab, open_numpy
+
+        return (open_numpy if spelled.endswith(".npy") else open_matlab)(path, hints, name)
+    if header := {".fdt": ".set", ".vmrk": ".vhdr"}.get(path.suffix.lower()):
+        raise EmonetError(
+            f"{name} belongs to {path.stem}{header}, which is missing. Put it beside {name}."
+        )
+    raise EmonetError(
+        f"{name} is not in a format that emonet reads. Give EDF, BDF, GDF, BrainVision (.vhdr), "
+        "EEGLAB (.set), FIF, CNT, .npy, .mat or delimited text (.csv, .tsv, .txt)."
+    )
+
+
+def _read_microvolts(
+    signals: Signals, picks: Sequence[int], hints: Hints, name: str
+) -> tuple[np.ndarray, list[str]]:
+    data = signals.read(picks)
+    data[np.isinf(data)] = np.nan
+    scales = np.array([signals.scales[at] for at in picks], dtype=float)
+    unknown, notes = np.isnan(scales), []
+    if not unknown.any():
+        amplitude = typical_amplitude(data, signals.sfreq)
+        stated = amplitude * float(np.median(scales))
+        if amplitude and not _BELIEVABLE[0] <= stated <= _BELIEVABLE[1]:
+            problem = f"{name}: in the unit that it states, its amplitude is {stated:.2g} µV"
+            unit = hints.unit or unit_of(amplitude)
+            if unit is None:
+                log.warning(f"{problem}. If that is wrong, give the unit in {how_to_give('unit')}.")
+            else:
+                log.warning(f"{problem}, which is not EEG; its values were read as {unit}.")
+                scales[:] = microvolts_per(unit)
+    elif hints.unit is not None:
+        scales[unknown] = microvolts_per(hints.unit)
+    else:
+        amplitude = typical_amplitude(data if unknown.all() else data[:, unknown], signals.sfreq)
+        unit = unit_of(amplitude) if amplitude else "µV"
+        if unit is None:
+            raise EmonetError(
+                f"{name} states no unit, and its amplitude ({amplitude:.2g}) does not settle it. "
+                f"Give V, mV, uV or nV in {how_to_give('unit')}."
+            )
+        scales[unknown] = MICROVOLTS[unit]
+        notes.append(f"It states no unit; an amplitude of {amplitude:.2g} shows it to be {unit}.")
+    with np.errstate(over="ignore"):
+        data *= scales[:, None]
+    return data, notes

@@ -1,0 +1,45 @@
+"""Voltage units: as files spell them, and as amplitudes reveal them."""
+
+import re
+import unicodedata
+import warnings
+
+import numpy as np
+
+MICROVOLTS = {"V": 1e6, "mV": 1e3, "µV": 1.0, "nV": 1e-3}
+_PREFIXES = {"": 1e6, "m": 1e3, "milli": 1e3, "u": 1.0, "micro": 1.0, "n": 1e-3, "nano": 1e-3}
+# The micro sign in Unicode, and in UTF-8, Shift JIS, GBK and DOS bytes that were read as Latin-1.
+_MICRO = re.compile("Âµ|Î¼|\x83Ê|¦Ì|æ|µ|μ")
+# The amplitudes that settle a unit. They do not overlap, and what lies between is refused.
+_TYPICAL_VALUES = {"V": (5e-7, 3e-4), "mV": (1e-3, 0.2), "µV": (0.5, 1000.0)}
+_MOST_SECONDS_MEASURED = 200
+
+
+def microvolts_per(unit: str) -> float | None:
+    """The size of a unit such as `uV`, `µv` or `millivolts`, or None if it is not a voltage."""
+    text = unicodedata.normalize("NFKC", _MICRO.sub("u", unit)).strip(" \0()[]").lower()
+    match = re.fullmatch(r"([a-z]*?) ?v(olts?)?", text)
+    return _PREFIXES.get(match[1]) if match else None
+
+
+def typical_amplitude(data: np.ndarray, sfreq: float) -> float:
+    """The median standard deviation of one second of one signal; 0 if all are flat or lost."""
+    length = min(max(round(sfreq), 2), data.shape[-1])
+    seconds = data.shape[-1] // length
+    epochs = data[:: max(len(data) // _MOST_SECONDS_MEASURED, 1)]
+    stride = max(seconds * len(epochs) // _MOST_SECONDS_MEASURED, 1)
+    pieces = [epochs[..., at * length : (at + 1) * length] for at in range(0, seconds, stride)]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        # Subtracting a sample makes a constant signal exactly zero.
+        spread = np.stack(
+            [np.nanstd(piece - np.nanmax(piece, -1, keepdims=True), -1) for piece in pieces]
+        )
+    live = spread[np.isfinite(spread) & (spread > 0)]
+    return float(np.median(live)) if live.size else 0.0
+
+
+def unit_of(amplitude: float) -> str | None:
+    """The only unit in which values of this amplitude are EEG, if there is one."""
+    fitting = (unit for unit, (low, high) in _TYPICAL_VALUES.items() if low <= amplitude <= high)
+    return next(fitting, None)
