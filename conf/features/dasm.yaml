@@ -1,0 +1,2 @@
+_target_: emonet.datamodules.extractors.asymmetry.AsymmetryFeatures
+measures: [DASM]

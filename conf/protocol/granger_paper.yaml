@@ -1,0 +1,2 @@
+defaults: [window]
+folds: 5

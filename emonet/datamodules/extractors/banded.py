@@ -1,0 +1,140 @@
+"""The windows, bands and hemispheres that Granger causality and its comparators share."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from emonet.datamodules.extractors.base import Extractor, Segment, dropped_band_notices, kept_bands
+from emonet.datamodules.windows import Views
+from emonet.electrodes import left_right_pairs, positions
+from emonet.errors import EmonetError, require_number
+from emonet.features.bands import Bands
+from emonet.features.stft import HOPS_PER_FRAME, hop_length, stft_bands
+from emonet.features.tensors import chunk_length
+from emonet.trial import Layout
+
+_BANDS = {"theta": (4, 8), "alpha": (8, 12), "beta": (12, 30), "gamma": (30, 45)}
+_MOST_BANDS = 8
+_MOST_PAIRS = 48
+# Long recordings are split into bands a run of windows at a time, to bound memory.
+_WINDOWS_PER_RUN = 64
+
+
+@dataclass(frozen=True, kw_only=True)
+class BandedFeatures(Extractor):
+    """Windows that overlap by half unless `step` is given, and bands that take [low, high) Hz."""
+
+    window: float = 3.0
+    sfreq: float | None = 128.0
+    bands: Bands = field(default_factory=lambda: dict(_BANDS))
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.step is None:
+            object.__setattr__(self, "step", self.window / 2)
+        if not self.bands:
+            raise EmonetError("features.bands is empty. Give bands such as {alpha:[8,12]}.")
+        if len(self.bands) > _MOST_BANDS:
+            raise EmonetError(
+                f"features.bands has {len(self.bands)} bands. Give at most {_MOST_BANDS}."
+            )
+
+    def held_bands(self, layout: Layout) -> dict[str, tuple[float, float]]:
+        """The bands inside the data's pass band, lowest first."""
+        # Under an unbounded layout this only checks the form of the edges.
+        given = kept_bands(self.bands, Layout(layout.channels, float("inf")))
+        frame = HOPS_PER_FRAME * hop_length(layout.sfreq)
+        for name, (low, high) in given.items():
+            if high > layout.sfreq / 2:
+                raise EmonetError(
+                    f"the {name} band ({low:g}–{high:g} Hz) reaches above the Nyquist rate,"
+                    f" {layout.sfreq / 2:g} Hz at {layout.sfreq:g} samples a second. Lower it in"
+                    " features.bands, or raise features.sfreq if the recordings allow."
+                )
+            if high - low < 1 or np.ceil(low * frame / layout.sfreq) >= high * frame / layout.sfreq:
+                raise EmonetError(
+                    f"the {name} band ({low:g}–{high:g} Hz) is narrower than the spectrum's bins,"
+                    " which are about 1 Hz apart. Widen it in features.bands."
+                )
+        return dict(sorted(kept_bands(self.bands, layout).items(), key=lambda band: band[1]))
+
+    def notices(self, layout: Layout) -> list[str]:
+        return dropped_band_notices(self.bands, layout)
+
+
+@dataclass(frozen=True, kw_only=True)
+class HemisphereFeatures(BandedFeatures):
+    """Features of the links between the electrodes of left–right pairs.
+
+    Attributes:
+        max_pairs: A denser montage is thinned to this many pairs, as links grow with its square.
+    """
+
+    max_pairs: int = 32
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_number(
+            "features.max_pairs", self.max_pairs, at_least=1, at_most=_MOST_PAIRS, whole=True
+        )
+
+    def electrodes(self, layout: Layout) -> list[str]:
+        """The left electrodes, then their mirror images in the same order."""
+        left, right = zip(*_spread(hemisphere_pairs(layout), self.max_pairs), strict=True)
+        return [*left, *right]
+
+    def notices(self, layout: Layout) -> list[str]:
+        notices, pairs = super().notices(layout), hemisphere_pairs(layout)
+        if len(pairs) > self.max_pairs:
+            notices.append(
+                f"Of the montage's {len(pairs)} left–right pairs, {self.max_pairs} evenly spread"
+                " ones are used (features.max_pairs)."
+            )
+        return notices
+
+    def over_windows(
+        self, segment: Segment, measure: Callable[[Tensor], Views], bytes_per_window: int
+    ) -> Views:
+        """Measure chunks of float64 windows, shape (windows, bands, electrodes, samples).
+
+        The bands are those of the whole trial, so a window has no filter edges of its own.
+        """
+        layout, signal = segment.layout, segment.signal
+        rows = [layout.channels.index(name) for name in self.electrodes(layout)]
+        bands, hop = self.held_bands(layout), hop_length(layout.sfreq)
+        frame = HOPS_PER_FRAME * hop
+        parts = []
+        for run in segment.starts.split(_WINDOWS_PER_RUN):
+            first = max(0, int(run.min()) - frame) // hop * hop
+            past = int(run.max()) + segment.length + frame
+            banded = stft_bands(signal[rows, first:past], layout.sfreq, bands)
+            for starts in run.split(chunk_length(banded.device, bytes_per_window)):
+                measured = measure(replace(segment, starts=starts - first).cut(banded))
+                parts.append({name: part.to(signal) for name, part in measured.items()})
+        return {name: torch.cat([part[name] for part in parts]) for name in parts[0]}
+
+
+def hemisphere_pairs(layout: Layout) -> list[tuple[str, str]]:
+    """The montage's (left, right) pairs, or an error if there is none."""
+    pairs = left_right_pairs(layout.channels)
+    if not pairs:
+        raise EmonetError(
+            f"these features compare the hemispheres, but {', '.join(layout.channels)} include no"
+            " left–right pair of electrodes, such as F3 and F4. Add one, or use experiment=hcnn."
+        )
+    return pairs
+
+
+def _spread(pairs: Sequence[tuple[str, str]], limit: int) -> list[tuple[str, str]]:
+    """At most `limit` pairs, each taken as the farthest from those before it."""
+    if len(pairs) <= limit:
+        return list(pairs)
+    at = positions([left for left, _ in pairs])
+    distances = np.linalg.norm(at[:, None] - at, axis=-1)
+    taken = [int(at[:, 1].argmax())]
+    while len(taken) < limit:
+        taken.append(int(distances[taken].min(axis=0).argmax()))
+    return [pairs[place] for place in sorted(taken)]

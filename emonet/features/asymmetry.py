@@ -1,0 +1,35 @@
+"""Differences and ratios of a feature between pairs of electrodes."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+# Differential entropy passes through zero near 0.06 µV², where a bare ratio has no bound.
+_LEAST_DIVISOR = 1e-2
+
+
+def pair_differences(
+    values: Tensor, channels: Sequence[str], pairs: Sequence[tuple[str, str]]
+) -> Tensor:
+    """Each pair's first value less its second: (..., channels) to (..., pairs).
+
+    Of differential entropy, this is DASM for left–right pairs and DCAU for front–back pairs.
+    """
+    first, second = _members(values, channels, pairs)
+    return first - second
+
+
+def pair_ratios(
+    values: Tensor, channels: Sequence[str], pairs: Sequence[tuple[str, str]]
+) -> Tensor:
+    """Each pair's first value over its second, kept 0.01 from zero: RASM, for left–right pairs."""
+    first, second = _members(values, channels, pairs)
+    return first / torch.copysign(second.abs().clamp_min(_LEAST_DIVISOR), second)
+
+
+def _members(
+    values: Tensor, channels: Sequence[str], pairs: Sequence[tuple[str, str]]
+) -> tuple[Tensor, ...]:
+    places = [[channels.index(name) for name in pair] for pair in pairs]
+    return values[..., torch.tensor(places, device=values.device)].unbind(-1)

@@ -1,0 +1,208 @@
+"""Bivariate Granger causality between many signals at once.
+
+Each signal's past is made orthonormal once, by QR. One product of those bases then holds all that
+the regressions of every pair need, and stays accurate for nearly collinear, band-limited signals.
+"""
+
+import math
+from typing import Literal, NamedTuple
+
+import torch
+from torch import Tensor
+
+from emonet.errors import EmonetError, require_number
+from emonet.features.tensors import Signal, as_tensor, double, in_chunks
+
+Order = int | Literal["bic"]
+ORDER = 5
+MAX_ORDER = 10
+HIGHEST_ORDER = 32
+# A share of a signal's norm, or of a unit variance, that is rounding error and not information.
+_NEGLIGIBLE = 1e-12
+
+
+class Past(NamedTuple):
+    """The QR factors of each signal's centred lags 1, 2, ... and, last, its present.
+
+    Attributes:
+        basis: Orthonormal rows, shape (batch, lags + 1, signals, samples − lags). The last is the
+            residual of the signal's own autoregression. A row that adds nothing is zero.
+        present: The present in that basis, at unit norm, shape (batch, signals, lags + 1).
+    """
+
+    basis: Tensor
+    present: Tensor
+
+
+class Causality(NamedTuple):
+    """Granger causality between two sets of signals.
+
+    Attributes:
+        forward: From the first set to the second, shape (batch, first, second).
+        backward: From the second to the first, shape (batch, second, first).
+        order: The order used, shape (batch,).
+    """
+
+    forward: Tensor
+    backward: Tensor
+    order: Tensor
+
+
+def granger(x: Signal, order: Order = ORDER, max_order: int = MAX_ORDER) -> Tensor:
+    """ln(RSS of a target on its own past / its RSS on both pasts), for every pair of signals.
+
+    Both regressions have an intercept and use the same samples. A flat signal, or a copy of the
+    target, gives 0.
+
+    Args:
+        x: Shape (..., signals, samples). Keep band-limited signals in float64.
+        order: Lags per signal. `bic` takes, for each window, the order up to `max_order` with the
+            least mean BIC over its pairs; every order is then fitted after sample `max_order`.
+
+    Returns:
+        Nats, shape (..., source, target), with a zero diagonal.
+    """
+    x = as_tensor(x)
+    if x.dim() < 2:
+        raise EmonetError("granger needs an array of shape (..., signals, samples).")
+    signals, samples = x.shape[-2:]
+    lags = lags_for(order, max_order)
+    if samples < fewest_samples(lags):
+        raise EmonetError(
+            f"{samples} samples are too few for order {lags}, which needs {fewest_samples(lags)}."
+            " Give a longer window or a lower order."
+        )
+
+    def causality(windows: Tensor) -> Tensor:
+        past = factorise(windows, lags)
+        return between(past, past, order == "bic").forward.to(x)
+
+    return in_chunks(causality, x, 2, working_bytes(signals, samples, lags))
+
+
+def lags_for(order: Order, max_order: int, prefix: str = "") -> int:
+    """The longest lag that these settings use. `prefix` leads their names in an error."""
+    require_number(f"{prefix}max_order", max_order, at_least=1, at_most=HIGHEST_ORDER, whole=True)
+    if order == "bic":
+        return max_order
+    if isinstance(order, str):
+        raise EmonetError(f"{prefix}order={order} is not known. Give a whole number or bic.")
+    require_number(f"{prefix}order", order, at_least=1, at_most=HIGHEST_ORDER, whole=True)
+    return order
+
+
+def fewest_samples(lags: int) -> int:
+    """The shortest window that leaves the joint regression a residual."""
+    return 3 * lags + 2
+
+
+def working_bytes(signals: int, samples: int, lags: int) -> int:
+    """Roughly the memory that one window needs."""
+    return 8 * signals * (lags + 1) * (2 * samples + 3 * signals * (lags + 1))
+
+
+def factorise(x: Tensor, lags: int) -> Past:
+    """Factorise signals of shape (batch, signals, samples), in float64."""
+    x = double(x)
+    shifts = x.unfold(-1, x.shape[-1] - lags, 1)
+    columns = shifts[..., [*reversed(range(lags)), lags], :]
+    q, r = torch.linalg.qr((columns - columns.mean(-1, keepdim=True)).mT)
+    informative = r.diagonal(dim1=-2, dim2=-1).abs() > _NEGLIGIBLE * x.norm(dim=-1, keepdim=True)
+    basis = (q.mT * informative[..., None]).transpose(1, 2).contiguous()
+    present = torch.nn.functional.normalize(r[..., -1] * informative, dim=-1, eps=1e-300)
+    return Past(basis, present)
+
+
+def between(first: Past, second: Past, bic: bool) -> Causality:
+    """Both directions between two sets of signals. Pass one set twice for the pairs within it."""
+    batch, rows, signals, _ = first.basis.shape
+    products = first.basis.flatten(1, 2) @ second.basis.flatten(1, 2).mT
+    cosines = products.unflatten(2, (rows, -1)).unflatten(1, (rows, signals))
+    if bic:
+        return _at_best_order(cosines.permute(0, 2, 4, 1, 3), first, second)
+    forward = _at_full_order(cosines.permute(1, 3, 0, 2, 4))
+    order = torch.full((batch,), rows - 1, device=forward.device)
+    if first is second:
+        forward.diagonal(dim1=-2, dim2=-1).zero_()
+        return Causality(forward, forward, order)
+    return Causality(forward, _at_full_order(cosines.permute(3, 1, 0, 4, 2)), order)
+
+
+def _at_full_order(cosines: Tensor) -> Tensor:
+    """Causality from the cosines between bases, shape (source's rows, target's rows, *pairs).
+
+    Pairs come last, so that each step of the elimination is one long vector operation: several
+    times faster than a batch of tiny Cholesky factorisations.
+    """
+    lags = len(cosines) - 1
+    cosines = cosines[:lags].contiguous()
+    # The Gram matrix of what the target's past leaves of the source's, beside its product with
+    # the target's residual.
+    system = torch.zeros_like(cosines)
+    system[:, lags] = cosines[:, lags]
+    system.diagonal().fill_(1)
+    for shared in cosines[:, :lags].unbind(1):
+        system[:, :lags].addcmul_(shared[:, None], shared[None], value=-1)
+    explained = torch.zeros_like(system[0, 0])
+    for at in range(lags):
+        pivot, row = system[at, at], system[at, at + 1 :]
+        scaled = row * torch.where(pivot > _NEGLIGIBLE, 1 / pivot, 0.0)
+        explained.addcmul_(row[-1], scaled[-1])
+        system[at + 1 :, at + 1 :].addcmul_(row[:-1, None], scaled[None], value=-1)
+    return -torch.log1p(-explained.clamp_max(1 - _NEGLIGIBLE))
+
+
+def _at_best_order(cosines: Tensor, first: Past, second: Past) -> Causality:
+    """Causality at the order of least BIC, from cosines of shape (batch, first, second, rows²)."""
+    batch, height, width, rows, _ = cosines.shape
+    device = cosines.device
+    wanted = torch.ones(height, width, dtype=torch.bool, device=device)
+    i, j = (wanted.triu(1) if first is second else wanted).nonzero().T
+    presents = torch.stack([first.present[:, i], second.present[:, j]], dim=2)
+    joint = _joint_residuals(cosines[:, i, j], presents)
+    own = _from_each_on(presents.square())[..., 1:]
+
+    variances, covariance = joint[:, :, :2], joint[:, :, 2]
+    product = variances.prod(2)
+    determinant = (product - covariance.square()).maximum(_NEGLIGIBLE * product)
+    # A flat or perfectly predictable signal has no say in the order.
+    counted = (own[..., -1:] > 0).all(2)
+    misfit = determinant.log().where(counted, 0.0).sum(1) / counted.sum(1).clamp_min(1)
+    samples = first.basis.shape[-1]
+    parameters = 4 * torch.arange(1, rows, dtype=misfit.dtype, device=device)
+    best = (misfit + parameters * math.log(samples) / samples).argmin(-1)
+
+    gains = (own / variances).log().clamp_min(0).where(own != 0, 0.0)
+    gains = gains.take_along_dim(best[:, None, None, None], dim=-1)[..., 0]
+    forward = gains.new_zeros(batch, height, width)
+    backward = forward if first is second else gains.new_zeros(batch, width, height)
+    forward[:, i, j], backward[:, j, i] = gains[..., 1], gains[..., 0]
+    return Causality(forward, backward, best + 1)
+
+
+def _joint_residuals(cosines: Tensor, presents: Tensor) -> Tensor:
+    """The residual sums of squares and products of a pair's joint model, at every order.
+
+    With the two bases interleaved lag by lag, each order is a leading block of one Cholesky factor.
+
+    Args:
+        cosines: Shape (..., rows, rows).
+        presents: Shape (..., 2, rows).
+
+    Returns:
+        Shape (..., 3, orders): the first signal's, the second's, and their product.
+    """
+    rows = cosines.shape[-1]
+    gram = cosines.new_zeros(*cosines.shape[:-2], 2 * rows, 2 * rows)
+    gram[..., 0::2, 1::2], gram[..., 1::2, 0::2] = cosines, cosines.mT
+    gram.diagonal(dim1=-2, dim2=-1).fill_(1 + _NEGLIGIBLE)
+    factor = torch.linalg.cholesky_ex(gram).L
+    spread = presents.new_zeros(*presents.shape[:-1], 2 * rows)
+    spread[..., 0, 0::2], spread[..., 1, 1::2] = presents.unbind(-2)
+    a, b = (spread @ factor).unbind(-2)
+    return _from_each_on(torch.stack([a * a, b * b, a * b], dim=-2))[..., 2::2]
+
+
+def _from_each_on(terms: Tensor) -> Tensor:
+    """The sum of each term of the last axis and all later ones."""
+    return terms.flip(-1).cumsum(-1).flip(-1)

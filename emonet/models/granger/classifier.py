@@ -1,0 +1,255 @@
+"""Reduce each band combination, weigh the blocks, and classify with an SVM."""
+
+import math
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, Literal, NamedTuple
+
+import torch
+from torch import Tensor, nn
+
+from emonet.datamodules.extractors.granger import BLOCKS
+from emonet.datamodules.windows import Schema, Views, Windows
+from emonet.errors import EmonetError, require_choice, require_number
+from emonet.exhibit import Exhibit
+from emonet.models.base import Output, Probabilities, ShallowClassifier
+from emonet.models.granger.curves import size_curves
+from emonet.models.granger.reducers import REDUCERS, Reducer
+from emonet.models.granger.search import InnerSearch, candidate_sizes
+from emonet.models.granger.threads import in_threads
+from emonet.models.granger.weighting import weigh
+from emonet.models.inner import TOO_FEW_FOR_SEARCH, thin
+from emonet.models.svm import SVM
+from emonet.settings import construct
+
+_BLOCK_PAIRS = (("SS", "CS"), ("SC", "CC"), ("SS", "SC"), ("CS", "CC"))
+_FUSIONS = {
+    "weighted": "The blocks were weighted by inner accuracy and size, and joined for an RBF SVM.",
+    "decision": "Each block's RBF SVM voted with a weight from its inner accuracy and size.",
+    "cascade": "The blocks were joined for an RBF SVM.",
+}
+# Decorrelation holds the square of this many features.
+_MOST_FEATURES_PER_PART = 10_000
+# Windows × reduced features. The SVMs of all outputs together keep up to five copies of them.
+_MOST_VALUES = 40_000_000
+
+
+class _Part(NamedTuple):
+    """One band combination of a block: an entry of a view's first axis, or a flat view whole."""
+
+    block: str
+    bands: str
+    place: int
+    width: int
+
+    @property
+    def name(self) -> str:
+        return f"{self.block}:{self.bands}"
+
+    def of(self, views: Views) -> Tensor:
+        view = views[self.block]
+        return view[:, self.place].reshape(len(view), -1) if view.dim() > 2 else view
+
+
+class GrangerClassifier(ShallowClassifier):
+    """Each view is a block, and each entry of its first axis is reduced on its own.
+
+    Args:
+        reducer: What shrinks each band combination.
+        fusion: How the primary output combines the blocks.
+        candidates: How many values of m and of k to try.
+        exhaustive: Try every value instead.
+        combinations: Also score each band combination alone.
+        svm: Settings of the final SVMs. Its `folds`, `balanced` and `max_search_windows` also
+            govern the choice of m, k and the weights.
+    """
+
+    weights: Tensor
+
+    def __init__(
+        self,
+        schema: Schema,
+        reducer: Literal["atd", "none", "pca", "decorrelation", "kmeans", "rbm"] = "atd",
+        fusion: Literal["weighted", "decision", "cascade"] = "weighted",
+        candidates: int = 8,
+        exhaustive: bool = False,
+        combinations: bool = False,
+        svm: Mapping[str, Any] | None = None,
+    ) -> None:
+        super().__init__(schema)
+        self.save_hyperparameters(logger=False)
+        require_choice("model.reducer", reducer, REDUCERS)
+        require_choice("model.fusion", fusion, _FUSIONS)
+        require_number("model.candidates", candidates, at_least=2, at_most=1000, whole=True)
+        self.reducer, self.combinations, self.svm_settings = reducer, combinations, svm
+        self.candidates = None if exhaustive else candidates
+        self.blocks, self.parts = list(schema["views"]), _parts(schema)
+        self.fusion = fusion if len(self.blocks) > 1 else None
+        family = "granger" if set(self.blocks) <= set(BLOCKS) else "+".join(self.blocks).lower()
+        name = family if reducer == "atd" else f"{family}-{reducer}"
+        self.primary = Output(name, self.fusion or self.blocks[0])
+
+        self.reducers = nn.ModuleList(REDUCERS[reducer]() for _ in self.parts)
+        self.register_buffer("weights", torch.ones(len(self.blocks)))
+        self.primary_inputs = self.blocks if self.fusion == "decision" else [self.primary.view]
+        self.machines = nn.ModuleList(self._new_svm() for _ in self.primary_inputs)
+        self.side_inputs: list[str] = []
+        self.side_machines = nn.ModuleList()
+
+    @property
+    def method(self) -> str:
+        return (
+            f"Each band combination was standardised and {REDUCERS[self.reducer].method}."
+            f" {_FUSIONS[self.fusion] if self.fusion else 'An RBF SVM classified the result.'}"
+        )
+
+    def fit(self, train: Windows) -> None:
+        self.notes, self.notices = {"seconds": {}}, []
+        limits = self._new_svm()
+        rows = self._thinned(train, limits.max_search_windows, "Reducers and weights were")
+        search = InnerSearch(
+            train.labels[rows], train.groups[rows], limits.folds, limits.balanced, self.candidates
+        )
+        self.notes |= {"searched": search.possible, "search_windows": len(rows)}
+        if not search.possible:
+            self.notices.append(TOO_FEW_FOR_SEARCH)
+
+        with self._timing("reduction"):
+            widest = max(part.width for part in self.parts)
+            in_threads(
+                lambda each: each[1].fit(each[0].of(train.views)[rows], search),
+                self._reducers(),
+                search.working_bytes + 4 * widest * (widest + 8 * len(rows)),
+            )
+            reduced = self._reduce(train.views, rows)
+        with self._timing("weights"):
+            self._weigh(reduced, search)
+        with self._timing("svm"):
+            features = sum(x.shape[1] for x in reduced.values())
+            most = min(limits.max_windows, _MOST_VALUES // features)
+            self._fit_machines(train, self._thinned(train, most, "The SVMs were"), features)
+        self.notices = list(dict.fromkeys(self.notices))
+
+    def forward(self, views: Views) -> Probabilities:
+        reduced = self._reduce(views, slice(None))
+        found = {name: svm(self._input(name, reduced)) for name, svm in self._machines().items()}
+        if self.fusion == "decision":
+            votes = torch.stack([found[block] for block in self.blocks], dim=-1)
+            found["decision"] = votes @ (self.weights / self.weights.sum())
+        if not self.comparisons:
+            return {self.primary: found[self.primary.view]}
+        return {Output(self.primary.model, name): each for name, each in found.items()}
+
+    def exhibits(self, train: Windows) -> list[Exhibit]:
+        widths = {part.block: part.width for part in self.parts}
+        return [
+            exhibit
+            for block in self.blocks
+            for exhibit in size_curves(
+                block,
+                {part.bands: each for part, each in self._reducers() if part.block == block},
+                candidate_sizes(widths[block], self.candidates),
+            )
+        ]
+
+    def _reducers(self) -> list[tuple[_Part, Reducer]]:
+        return list(zip(self.parts, self.reducers, strict=True))  # type: ignore[arg-type]
+
+    def _machines(self) -> dict[str, SVM]:
+        machines = [*self.side_machines, *self.machines]
+        return dict(zip(self.side_inputs + self.primary_inputs, machines, strict=True))
+
+    def _new_svm(self) -> SVM:
+        return construct(SVM, self.svm_settings, "model.svm")
+
+    def _reduce(self, views: Views, rows: Tensor | slice) -> dict[_Part, Tensor]:
+        return {part: reducer(part.of(views)[rows]) for part, reducer in self._reducers()}
+
+    def _members(self) -> dict[str, list[_Part]]:
+        """The parts that each SVM reads, by the name of its output."""
+        members = {
+            name: [part for part in self.parts if part.block == name] for name in self.blocks
+        }
+        if self.combinations:
+            members |= {part.name: [part] for part in self.parts}
+        for a, b in _BLOCK_PAIRS:
+            if a in self.blocks and b in self.blocks:
+                members[f"{a}+{b}"] = members[a] + members[b]
+        if self.fusion:
+            members["cascade"] = self.parts
+        if self.fusion == "weighted":
+            members["weighted"] = self.parts
+        return members
+
+    def _input(self, name: str, reduced: Mapping[_Part, Tensor]) -> Tensor:
+        parts = self._members()[name]
+        if name != "weighted":
+            return torch.cat([reduced[part] for part in parts], dim=1)
+        weights = dict(zip(self.blocks, self.weights, strict=True))
+        return torch.cat([weights[part.block] * reduced[part] for part in parts], dim=1)
+
+    def _weigh(self, reduced: Mapping[_Part, Tensor], search: InnerSearch) -> None:
+        self.notes["sizes"] = {part.name: reducer.sizes for part, reducer in self._reducers()}
+        self.notes["features"] = {
+            name: sum(reduced[part].shape[1] for part in parts)
+            for name, parts in self._members().items()
+        }
+        if self.fusion not in ("weighted", "decision"):
+            return
+        self.weights = torch.ones_like(self.weights)
+        if search.possible:
+            blocks = [self._input(block, reduced) for block in self.blocks]
+            found = weigh(blocks, search, decisions=self.fusion == "decision")
+            self.weights = self.weights.new_tensor(found.weights).clamp_min(1e-6)
+            for name, values in (("inner_accuracy", found.accuracies), ("p", found.preferences)):
+                self.notes[name] = dict(zip(self.blocks, values.tolist(), strict=True))
+        self.notes["weights"] = dict(zip(self.blocks, self.weights.tolist(), strict=True))
+
+    def _fit_machines(self, train: Windows, rows: Tensor, features: int) -> None:
+        compared = self._members() if self.comparisons else {}
+        self.side_inputs = [name for name in compared if name not in self.primary_inputs]
+        self.side_machines = nn.ModuleList(self._new_svm() for _ in self.side_inputs)
+        reduced, machines = self._reduce(train.views, rows), self._machines()
+        labels, groups = train.labels[rows], train.groups[rows]
+        in_threads(
+            lambda name: machines[name].fit(
+                self._input(name, reduced), labels, groups, self.n_classes
+            ),
+            list(machines),
+            len(rows) * (24 * len(rows) + 12 * features),
+        )
+        # A checkpoint holds the primary output alone.
+        for machine in self.side_machines:
+            for name, buffer in list(machine.named_buffers()):
+                machine.register_buffer(name, buffer, persistent=False)
+        self.notes["svm"] = {name: machines[name].notes for name in self.primary_inputs}
+        self.notices += [notice for machine in machines.values() for notice in machine.notices]
+
+    def _thinned(self, train: Windows, limit: int, subject: str) -> Tensor:
+        if len(train) > limit:
+            self.notices.append(
+                f"{subject} fitted on an evenly spaced part of the training windows."
+            )
+        return thin(train.labels, limit)
+
+    @contextmanager
+    def _timing(self, stage: str) -> Iterator[None]:
+        start = time.perf_counter()
+        yield
+        self.notes["seconds"][stage] = round(time.perf_counter() - start, 3)
+
+
+def _parts(schema: Schema) -> list[_Part]:
+    parts = []
+    for block, axes in schema["views"].items():
+        labels = list(axes.values())
+        names, rest = (labels[0], labels[1:]) if len(labels) > 1 else (["all"], labels)
+        width = math.prod(map(len, rest))
+        if width > _MOST_FEATURES_PER_PART:
+            raise EmonetError(
+                f"the view {block} has {width:,} features per band, and model=granger takes at most"
+                f" {_MOST_FEATURES_PER_PART:,}. Use fewer channels, or features=granger."
+            )
+        parts += [_Part(block, name, place, width) for place, name in enumerate(names)]
+    return parts

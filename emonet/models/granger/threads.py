@@ -1,0 +1,43 @@
+"""Independent SVM fits side by side: libsvm uses one core, and releases the GIL."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import TypeVar
+
+import torch
+from threadpoolctl import threadpool_limits
+
+A = TypeVar("A")
+B = TypeVar("B")
+_MEMORY_FOR_ALL_THREADS = 2**30
+
+
+def in_threads(task: Callable[[A], B], items: Sequence[A], bytes_per_task: int) -> list[B]:
+    """`task` of each item, on as many of torch's threads as memory allows.
+
+    Tasks must not draw from a shared random generator.
+    """
+    affordable = _MEMORY_FOR_ALL_THREADS // max(1, bytes_per_task)
+    if min(affordable, len(items)) < 2:
+        return [task(item) for item in items]
+    workers = min(torch.get_num_threads(), affordable)
+    # Tasks change the process's warning filters, and may restore them out of turn.
+    with _one_core_per_task(), warnings.catch_warnings():
+        if workers == 1:
+            return [task(item) for item in items]
+        with ThreadPoolExecutor(workers) as pool:
+            return list(pool.map(task, items))
+
+
+@contextmanager
+def _one_core_per_task() -> Iterator[None]:
+    """This also fixes the order of every sum, so results do not depend on the number of threads."""
+    threads = torch.get_num_threads()
+    with threadpool_limits(1, user_api="blas"):
+        torch.set_num_threads(1)
+        try:
+            yield
+        finally:
+            torch.set_num_threads(threads)
