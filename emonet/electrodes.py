@@ -12,7 +12,9 @@ _STAND_INS = {"CB1": "I1", "CB2": "I2"}
 _EARS_AND_MASTOIDS = frozenset({"A1", "A2", "M1", "M2"})
 _REFERENCES = frozenset({"REF", "LE", "AR", "AV", "AVG", "CAR", "CMS"}) | _EARS_AND_MASTOIDS
 _NAME = re.compile(r"(?P<row>[A-Za-z]+?)(?:z|(?P<number>\d+)(?P<half>h?))")
-_DEVICE_PREFIX = re.compile(r"^EEG[\s._:-]*")
+_DEVICE_PREFIX = re.compile(r"^(EEG|RAW)[\s._:-]*")
+_UNIT_SUFFIX = re.compile(r"([(\[][^()\[\]]*V(OLTS?)?[)\]]|[\s_][UMΜ]V)$")
+_LONGEST_LABEL = 64
 _FRONT_TO_BACK_ROWS = {"Fp": "O", "AF": "PO", "F": "P", "FC": "CP", "FT": "TP"}
 
 
@@ -39,8 +41,10 @@ def standard_name(label: str) -> str | None:
     `EEG Fp1-Ref`, `FP1` and `Fp1.` are all `Fp1`; `T3` is `T7`. Ears, mastoids and bipolar
     leads such as `Fp1-F7` are not scalp electrodes.
     """
-    text = _DEVICE_PREFIX.sub("", label.strip().upper())
-    text = re.sub(r"[\s_]*[(\[][^()\[\]]*V[)\]]$", "", text).strip(" .")
+    text = label.strip(" \t\r\n\0\xa0'\"").upper()
+    if len(text) > _LONGEST_LABEL:
+        return None
+    text = _UNIT_SUFFIX.sub("", _DEVICE_PREFIX.sub("", text)).strip(" ._")
     electrode, _, reference = (
         part.strip(" .") for part in re.sub("[:_]", "-", text).partition("-")
     )

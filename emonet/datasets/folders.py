@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NoReturn
 
@@ -55,7 +55,7 @@ def _files(root: Path, depth: int) -> Iterator[Path]:
                 folders.append((Path(entry.path), level + 1))
 
 
-def require_one_copy(files: list[Path], keys: list[object]) -> None:
+def require_one_copy(files: Sequence[Path], keys: Sequence[object]) -> None:
     """Refuse two files for one recording, which would put it on both sides of a split."""
     first: dict[object, Path] = {}
     for file, key in zip(files, keys, strict=True):

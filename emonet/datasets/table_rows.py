@@ -1,5 +1,6 @@
 """The rows of a trial table, checked as far as that needs no recording."""
 
+import difflib
 import logging
 import math
 import os
@@ -90,7 +91,7 @@ def read_rows(
     rows, problems = [], []
     for number, raw in table.rows(limits.MOST_TRIAL_ROWS):
         cells = {key: clean(raw[at]) for key, at in columns.items() if at < len(raw)}
-        if not any(cells.values()) or _is_comment(raw) or _repeats_header(cells):
+        if not any(cells.values()) or _repeats_header(cells):
             continue
         reader = _RowReader(table, f"{table.name}, row {number}", cells, folder)
         if table.overflows(raw):
@@ -109,10 +110,6 @@ def read_rows(
     if not rows and not problems:
         raise EmonetError(f"{table.name} has a header but no trials. Add one row for each trial.")
     return rows, problems
-
-
-def _is_comment(cells: list[str]) -> bool:
-    return cells[0].lstrip().startswith("#") and not any(map(clean, cells[1:]))
 
 
 def _repeats_header(cells: Mapping[str, str]) -> bool:
@@ -154,8 +151,6 @@ def _columns(table: Table, need_subjects: bool, need_labels: bool) -> dict[str, 
 
 
 def _probably_meant(title: str) -> str | None:
-    import difflib
-
     key = column_key(title).replace("_", "")[:40]
     nearest = difflib.get_close_matches(key, COLUMNS, n=1, cutoff=0.8)
     return _MISTAKEN_FOR.get(key) or next(iter(nearest), None)
@@ -264,7 +259,7 @@ def _listing(folder: Path) -> list[str]:
 
 
 def _respelled(path: Path) -> Path | None:
-    """The one file that Windows or macOS would open: they ignore case and how accents are stored."""
+    """The one file that Windows or macOS would open, ignoring case and how accents are stored."""
 
     def folded(text: str) -> str:
         return unicodedata.normalize("NFC", text).casefold()

@@ -7,6 +7,7 @@ import numpy as np
 
 from emonet.io.text import column_key
 
+EEG_RATES = (50.0, 20_000.0)
 _TICKS = {
     "s|secs?|seconds?": 1.0,
     "ms|msecs?|millis(econds?)?": 1e-3,

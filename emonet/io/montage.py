@@ -27,7 +27,7 @@ def find_electrodes(signals: Signals, hints: Hints, name: str) -> Montage:
     labels, notes = list(signals.labels), []
     names = [None] * len(labels) if _counts_sockets(labels) else list(map(standard_name, labels))
     if hints.channels is not None:
-        offered = _expand(hints.channels)
+        offered = expand_cap(hints.channels)
         own, given = set(names) - {None}, set(map(standard_name, offered)) - {None}
         if not own or (2 * len(own) < len(given) and _places(signals, len(offered))):
             places = _places(signals, len(offered))
@@ -67,7 +67,7 @@ def _counts_sockets(labels: Sequence[str]) -> bool:
     return {"A3", "B3", "C7"} <= set(labels)
 
 
-def _expand(channels: Sequence[str]) -> Sequence[str]:
+def expand_cap(channels: Sequence[str]) -> Sequence[str]:
     """The names in a cap that was given by its own name."""
     cap = channels[0].lower() if len(channels) == 1 else ""
     if cap == "emotiv":

@@ -50,6 +50,10 @@ def how_to_give(hint: str) -> str:
     return f"the table's {hint} column, data.{hint}, or --{hint} for predict and inspect"
 
 
+def missing_rate(name: str) -> str:
+    return f"{name} does not show its sampling rate. Give it in Hz in {how_to_give('sfreq')}."
+
+
 class Annotation(NamedTuple):
     """A marked span, in seconds from the file's first sample."""
 

@@ -28,6 +28,7 @@ _HEAD_CELLS = 100_000
 _ENCODING_SAMPLE_BYTES = limits.MOST_TABLE_BYTES
 _CELLS_PER_BLOCK = 100_000
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x00\x1a"))
+_ONE_SAMPLE_A_ROW = "Save it with one sample or trial to a row."
 _END = "\x03end\x03"
 _NUMERIC = re.compile(r"\s*(?:[+−-]?[.,]?\d[\d.,]*(?:e[+-]?\d+)?|nan)\s*", re.IGNORECASE)
 
@@ -59,7 +60,7 @@ class Table:
     records_above: int
 
     def rows(self, most: int) -> Iterator[Row]:
-        """Each row's number in the file and its raw cells. Blank lines are left out."""
+        """Each row's number in the file and its raw cells. Blank lines and comments are left out."""
         header = list(self.columns) if any(self.columns) else None
         for count, (number, cells) in enumerate(islice(self.records(), self.records_above, None)):
             if count >= most:
@@ -67,7 +68,7 @@ class Table:
                     f"{self.name} has more rows than the limit of {most:,}. "
                     "Split it into smaller files."
                 )
-            if cells != header and (len(cells) > 1 or (cells and clean(cells[0]))):
+            if cells != header and not _is_blank_or_comment(cells):
                 yield number, cells
 
     def blocks(self, most: int) -> Iterator[list[Row]]:
@@ -135,6 +136,7 @@ def read_table(
     name: str | None = None,
     encoding: str | None = None,
     most_bytes: int = limits.MOST_TEXT_BYTES,
+    most_columns: int = limits.MOST_SIGNALS,
 ) -> Table:
     """Find a table's encoding, separator, header and decimal mark, reading only its start.
 
@@ -156,19 +158,22 @@ def read_table(
         raise EmonetError(f"{name} has no rows. Copy or export it again.")
     header, first = (found[way][1], found[way][1] + 1) if found[way][0] else _header_by_shape(head)
     columns = [""] * _usual_width(head) if header is None else _titles(head[header])
-    limits.require_within(name, len(columns), limits.MOST_SIGNALS, "columns", _ONE_SAMPLE_A_ROW)
+    limits.require_within(name, len(columns), most_columns, "columns", _ONE_SAMPLE_A_ROW)
     above = head[: first if header is None else header]
     return Table(
         name=name,
         columns=tuple(columns),
         preamble=tuple((way if way in _SEPARATORS else " ").join(cells) for cells in above),
-        notation=Notation.of(chain.from_iterable(head[first:]), way),
+        notation=Notation.of(islice(chain.from_iterable(head[first:]), _HEAD_CELLS), way),
         records=readings[way],
         records_above=first,
     )
 
 
-_ONE_SAMPLE_A_ROW = "Save it with one sample or trial to a row."
+def _is_blank_or_comment(cells: Sequence[str]) -> bool:
+    if len(cells) > 1:
+        return cells[0].startswith("# ") and not any(cells[1:])
+    return not cells or clean(cells[0])[:1] in ("", "#", "%")
 
 
 def _readings(path: Path, name: str, stated: str | None) -> dict[str, Callable[[], Iterator[Row]]]:
@@ -273,7 +278,8 @@ def _known_header(head: Sequence[list[str]], is_known: Callable[[str], object]) 
             and 2 * len(cells) >= width
             and (width > 1 or len(cells) == 1 or at == len(head) - 1)
         ):
-            titles = {title for title in _titles(cells) if not _NUMERIC.fullmatch(title[:60])}
+            named = _titles(cells[: limits.MOST_SIGNALS])
+            titles = {title for title in named if not _NUMERIC.fullmatch(title[:60])}
             score = sum(bool(is_known(title)) for title in titles if 0 < len(title) < 100)
             if score > best[0]:
                 best = (score, at)

@@ -1,0 +1,2 @@
+_target_: emonet.datasets.dreamer.Dreamer
+path: null

@@ -1,0 +1,2 @@
+_target_: emonet.datasets.mahnob.Mahnob
+path: null

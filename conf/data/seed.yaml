@@ -1,0 +1,2 @@
+_target_: emonet.datasets.seed.Seed
+path: null

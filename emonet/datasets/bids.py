@@ -1,0 +1,207 @@
+"""Any EEG data set in the Brain Imaging Data Structure, through mne-bids."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from emonet.datasets.base import Dataset, Source
+from emonet.datasets.folders import given_path, natural_key, refuse_folder
+from emonet.datasets.table import event_labels
+from emonet.datasets.table_file import TOLERANCE
+from emonet.errors import EmonetError, raise_problems, require_choice, require_number, suggest
+from emonet.io import limits
+from emonet.io.edf import read_edf_header
+from emonet.io.recording import companions, read_header, read_recordings
+from emonet.io.text import clean, column_key, read_table
+from emonet.trial import RATINGS, Layout, Stretch, Trial, TrialInfo
+
+_SUFFIXES = (".edf", ".bdf", ".vhdr", ".set", ".fif")
+
+
+@dataclass(frozen=True)
+class _Event:
+    info: TrialInfo
+    where: str
+    onset: float
+    duration: float | None
+
+
+class Bids(Dataset):
+    """Each row of an `events.tsv` is a trial. A recording without one is a trial of its task.
+
+    Args:
+        task: The task to read, if not all.
+        column: The column of `events.tsv` that names the events.
+        events: The events that are trials, if not all. A mapping also gives each one's label.
+        duration: Seconds, in place of the events' own durations.
+    """
+
+    name = "bids"
+    title = "a BIDS data set"
+
+    def __init__(
+        self,
+        path: str | Path | None,
+        task: str | None = None,
+        column: str = "trial_type",
+        events: Mapping[str, str] | Sequence[str] | None = None,
+        duration: float | None = None,
+    ) -> None:
+        if duration is not None:
+            require_number("data.duration", duration, above=0)
+        self.path = given_path(path, self.name, "the folder that holds dataset_description.json")
+        self.task = None if task is None else str(task)
+        self.column, self.events, self.duration = (
+            column_key(str(column)),
+            event_labels(events),
+            duration,
+        )
+
+    def sources(self) -> list[Source]:
+        files = recording_files(self.path)
+        if not files:
+            refuse_folder(self.path, self.name, "BIDS recordings (sub-01/eeg/*_eeg.edf)")
+        places = [_bids_path(file) for file in files]
+        if self.task is not None:
+            require_choice("data.task", self.task, sorted({str(place.task) for place in places}))
+        runs, problems, seen = [], [], set[str]()
+        for file, place in zip(files, places, strict=True):
+            if self.task in (None, place.task):
+                try:
+                    runs.append(_Run(file, tuple(self._events(file, place, seen))))
+                except EmonetError as error:
+                    problems.append(str(error))
+        for event in self.events if not problems else ():
+            if event not in seen:
+                advice = suggest(event, sorted(seen)[:30]) if seen else "No recording has events."
+                problems.append(f"data.events: no events.tsv has '{event}'. {advice}")
+        raise_problems(problems)
+        if not any(run.events for run in runs):
+            raise EmonetError(f"{self.path}: no event has a {self.column}. Set data.column.")
+        return [run.source() for run in runs if run.events]
+
+    def _events(self, file: Path, place: Any, seen: set[str]) -> list[_Event]:
+        session = place.session or "1"
+        run = "_".join(part for part in file.stem.split("_")[1:-1] if not part.startswith("ses-"))
+        sidecar = _sidecar(place, "events", ".tsv")
+        if sidecar is None:
+            info = TrialInfo(place.subject, session, run, place.task)
+            return [] if self.events else [_Event(info, file.name, 0.0, self.duration)]
+        table = read_table(sidecar, lambda title: column_key(title) in ("onset", "duration"))
+        keys = [column_key(title) for title in table.columns]
+        if "onset" not in keys or not {self.column, *RATINGS} & set(keys):
+            raise EmonetError(
+                f"{table.name} needs the columns onset and {self.column}, but has "
+                f"{', '.join(table.columns)}. Name the one with the labels in data.column."
+            )
+        numeric = [key for key in ("onset", "duration", *RATINGS) if key in keys]
+        events = []
+        for count, row in enumerate(table.rows(limits.MOST_TRIAL_ROWS), start=1):
+            kind = clean(dict(zip(keys, row[1], strict=False)).get(self.column, ""))
+            kind = "" if kind == "n/a" else kind
+            seen.add(kind)
+            is_artefact = kind.lower().startswith(("bad_", "bad ", "boundary", "edge "))
+            if kind not in self.events if self.events else is_artefact:
+                continue
+            values, broken = table.numbers([row], [keys.index(key) for key in numeric])
+            raise_problems(list(broken.values()))
+            cells = {
+                key: float(value)
+                for key, value in zip(numeric, values[0], strict=True)
+                if math.isfinite(value)
+            }
+            ratings = {key: cells[key] for key in RATINGS if key in cells}
+            if kind or ratings:
+                where, duration = (
+                    f"{table.name}, row {row[0]}",
+                    self.duration or cells.get("duration", 0),
+                )
+                if cells.get("onset", -1) < 0 or duration <= 0:
+                    raise EmonetError(
+                        f"{where}: the event '{kind}' has no onset or no length. Choose the events "
+                        "that are trials with data.events, or set data.duration."
+                    )
+                label = self.events.get(kind) or kind or None
+                info = TrialInfo(place.subject, session, f"{run}#{count}", label, ratings)
+                events.append(_Event(info, where, cells["onset"], duration))
+        events.sort(key=lambda event: event.onset)
+        for earlier, later in pairwise(events):
+            if later.onset < earlier.onset + (earlier.duration or 0) - TOLERANCE:
+                raise EmonetError(
+                    f"{later.where} overlaps the event before it, so the same signal could be both "
+                    "trained and tested on. Narrow data.events, or shorten data.duration."
+                )
+        return events
+
+
+@dataclass(frozen=True)
+class _Run:
+    file: Path
+    events: tuple[_Event, ...]
+
+    def source(self) -> Source:
+        place = _bids_path(self.file)
+        kinds = (("channels", ".tsv"), ("events", ".tsv"), ("eeg", ".json"))
+        sidecars = [found for kind in kinds if (found := _sidecar(place, *kind))]
+        return Source(
+            name=self.file.name,
+            subject=place.subject,
+            files=(*companions(self.file), *sidecars),
+            layout=self.layout,
+            read=self.read,
+            settings={"spans": [[event.onset, event.duration] for event in self.events]},
+            infos=tuple(event.info for event in self.events),
+        )
+
+    def layout(self) -> Layout:
+        header = read_header(self._raw(), name=self.file.name)
+        raise_problems(
+            [
+                f"{event.where}: {self.file.name} lasts {header.duration:g} s, but this trial ends "
+                f"at {end:g} s. Shorten data.duration, or remove the row."
+                for event in self.events
+                if (end := event.onset + (event.duration or 0)) > header.duration + TOLERANCE
+            ]
+        )
+        return Layout(header.channels, header.sfreq)
+
+    def read(self) -> Iterator[Trial]:
+        recording = read_recordings(self._raw(), name=self.file.name)[0]
+        for event in self.events:
+            yield Trial(event.info, Stretch(recording, event.onset, event.duration))
+
+    def _raw(self) -> Any:
+        from mne_bids import read_raw_bids
+
+        from emonet.io.mne_formats import quietly
+
+        with quietly(self.file.name, "a BIDS recording"):
+            if self.file.suffix in (".edf", ".bdf"):
+                read_edf_header(self.file, self.file.name)
+            return read_raw_bids(_bids_path(self.file), verbose="critical")
+
+
+def recording_files(root: Path) -> list[Path]:
+    """The raw recordings under a BIDS root, without derivatives or later parts of split files."""
+    found = [*root.glob("sub-*/eeg/sub-*_eeg.*"), *root.glob("sub-*/ses-*/eeg/sub-*_eeg.*")]
+    whole = (file for file in found if "_split-" not in file.name or "_split-01_" in file.name)
+    return sorted((file for file in whole if file.suffix in _SUFFIXES), key=natural_key)
+
+
+def _bids_path(file: Path) -> Any:
+    try:
+        from mne_bids import get_bids_path_from_fname
+    except ImportError:
+        raise EmonetError("data=bids needs mne-bids. Run: pip install 'emonet[bids]'") from None
+    from emonet.io.mne_formats import quietly
+
+    with quietly(file.name, "a BIDS recording"):
+        return get_bids_path_from_fname(file, check=False)
+
+
+def _sidecar(place: Any, suffix: str, extension: str) -> Path | None:
+    found = place.find_matching_sidecar(suffix=suffix, extension=extension, on_error="ignore")
+    return None if found is None else Path(found)

@@ -1,0 +1,89 @@
+"""DEAP: 40 music videos, rated by each subject, as preprocessed EEG."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from emonet.datasets.base import Dataset, Source
+from emonet.datasets.folders import find_files, given_path, refuse_folder, require_one_copy
+from emonet.errors import EmonetError
+from emonet.io.matlab import list_matlab, read_matlab
+from emonet.io.pickles import read_pickled_arrays
+from emonet.trial import RATINGS, Layout, Recording, Stretch, Trial, TrialInfo
+
+CHANNELS = tuple(
+    "Fp1 AF3 F3 F7 FC5 FC1 C3 T7 CP5 CP1 P3 P7 PO3 O1 Oz Pz "  # noqa: SIM905
+    "Fp2 AF4 Fz F4 F8 FC6 FC2 Cz C4 T8 CP6 CP2 P4 P8 PO4 O2".split()
+)
+FILE_NAME = r"s\d\d\.(dat|mat)"
+_SFREQ = 128.0
+_BASELINE_SECONDS = 3.0
+
+
+class Deap(Dataset):
+    """`data_preprocessed_python/s01.dat` or `data_preprocessed_matlab/s01.mat`."""
+
+    name = "deap"
+    title = "DEAP"
+
+    def __init__(self, path: str | Path | None) -> None:
+        self.path = given_path(path, self.name, "the folder that holds s01.dat or s01.mat")
+
+    def sources(self) -> list[Source]:
+        found = find_files(self.path, FILE_NAME)
+        if not found:
+            refuse_folder(self.path, self.name, "DEAP files such as s01.dat or s01.mat")
+        require_one_copy(found, [file.name.lower() for file in found])
+        # Both releases hold the same values, so either will do for each subject.
+        files = {
+            file.stem.lower(): file
+            for file in sorted(found, key=lambda file: file.suffix, reverse=True)
+        }
+        layout = partial(Layout, CHANNELS, _SFREQ, passband=(4.0, 45.0))
+        return [
+            Source(file.name, subject, (file,), layout, partial(_read, file, subject))
+            for subject, file in sorted(files.items())
+        ]
+
+
+def _read(file: Path, subject: str) -> Iterator[Trial]:
+    data, ratings = _arrays(file)
+    for number, (signals, row) in enumerate(zip(data, ratings, strict=True), start=1):
+        eeg = np.array(signals[: len(CHANNELS)], dtype=float, order="C")
+        recording = Recording(eeg, _SFREQ, CHANNELS, file.name)
+        rated = {
+            key: float(value) for key, value in zip(RATINGS, row, strict=True) if np.isfinite(value)
+        }
+        yield Trial(
+            TrialInfo(subject, "1", str(number), ratings=rated),
+            Stretch(recording, _BASELINE_SECONDS),
+            baseline=partial(Stretch, recording, 0.0, _BASELINE_SECONDS),
+        )
+
+
+def _arrays(file: Path) -> tuple[np.ndarray, np.ndarray]:
+    if file.suffix.lower() == ".mat":
+        shapes, stored = list_matlab(file), read_matlab(file, ["data", "labels"])
+        found: object = {
+            key: value.reshape(shapes[key])
+            for key, value in stored.items()
+            if isinstance(value, np.ndarray)
+        }
+    else:
+        found = read_pickled_arrays(file)
+    if not isinstance(found, dict) or not {"data", "labels"} <= found.keys():
+        raise EmonetError(f"{file.name} lacks data and labels. Use DEAP's preprocessed files.")
+    data, ratings = found["data"], found["labels"]
+    if (
+        data.ndim != 3
+        or not len(CHANNELS) <= data.shape[1] <= 48
+        or data.shape[2] <= _BASELINE_SECONDS * _SFREQ
+        or ratings.shape != (len(data), len(RATINGS))
+    ):
+        raise EmonetError(
+            f"{file.name} has data of shape {data.shape} and labels of shape {ratings.shape}, not "
+            "trials × 40 × samples and trials × 4. Use DEAP's preprocessed files."
+        )
+    return data, ratings

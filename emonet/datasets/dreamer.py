@@ -1,0 +1,87 @@
+"""DREAMER: 18 film clips, rated by each subject, recorded with an Emotiv EPOC."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+from emonet.datasets.base import Dataset, Source
+from emonet.datasets.folders import find_files, given_path, refuse_folder, require_one_copy
+from emonet.errors import EmonetError
+from emonet.io.files import reading
+from emonet.io.matlab import read_matlab
+from emonet.io.montage import EMOTIV
+from emonet.trial import Layout, Recording, Stretch, Trial, TrialInfo
+
+FILE_NAME = r"DREAMER\.mat"
+_SFREQ = 128.0
+_SCORES = {"valence": "ScoreValence", "arousal": "ScoreArousal", "dominance": "ScoreDominance"}
+
+
+class Dreamer(Dataset):
+    """`DREAMER.mat`, which holds every subject in one variable and so is read whole."""
+
+    name = "dreamer"
+    title = "DREAMER"
+    rating_midpoint = 3.0
+    preprocessing = MappingProxyType({"highpass": 0.5})
+
+    def __init__(self, path: str | Path | None) -> None:
+        self.path = given_path(path, self.name, "DREAMER.mat or its folder")
+
+    def sources(self) -> list[Source]:
+        files = find_files(self.path, r".*\.mat" if self.path.is_file() else FILE_NAME)
+        if not files:
+            refuse_folder(self.path, self.name, "DREAMER.mat")
+        require_one_copy(files, [self.name] * len(files))
+        layout = partial(Layout, EMOTIV, _SFREQ)
+        return [Source(files[0].name, None, (files[0],), layout, partial(_read, files[0]))]
+
+
+def _read(file: Path) -> Iterator[Trial]:
+    found = read_matlab(file, ["DREAMER"]).get("DREAMER")
+    if not isinstance(found, dict) or "Data" not in found:
+        raise EmonetError(f"{file.name} has no variable DREAMER.Data. Download it again.")
+    for number, subject in enumerate(_cells(found["Data"]), start=1):
+        with reading(f"{file.name}, subject {number},", "DREAMER"):
+            trials = _trials(subject, str(number), file.name)
+        yield from trials
+
+
+def _trials(subject: dict[str, Any], name: str, file: str) -> list[Trial]:
+    scores = np.column_stack([np.ravel(subject[key]) for key in _SCORES.values()]).astype(float)
+    rows = zip(
+        _cells(subject["EEG"]["stimuli"]), _cells(subject["EEG"]["baseline"]), scores, strict=True
+    )
+    trials = []
+    for number, (stimulus, baseline, row) in enumerate(rows, start=1):
+        ratings = {
+            key: float(value) for key, value in zip(_SCORES, row, strict=True) if np.isfinite(value)
+        }
+        info = TrialInfo(name, "1", str(number), ratings=ratings)
+        trials.append(
+            Trial(
+                info,
+                Stretch(_recording(stimulus, file)),
+                baseline=partial(Stretch, _recording(baseline, file)),
+            )
+        )
+    return trials
+
+
+def _recording(samples: np.ndarray, file: str) -> Recording:
+    if np.ndim(samples) != 2 or samples.shape[1] != len(EMOTIV):
+        raise ValueError(f"a trial has the shape {np.shape(samples)}, not samples × 14")
+    return Recording(np.ascontiguousarray(samples.T, dtype=float), _SFREQ, EMOTIV, file)
+
+
+def _cells(value: Any) -> list[Any]:
+    """A cell array of one item is read as that item, and a struct array as a dict of lists."""
+    if isinstance(value, dict) and isinstance(value.get("EEG"), list):
+        return [
+            dict(zip(value, fields, strict=True)) for fields in zip(*value.values(), strict=False)
+        ]
+    return value if isinstance(value, list) else [value]
