@@ -138,7 +138,7 @@ def _columns(table: Table, need_subjects: bool, need_labels: bool) -> dict[str, 
     for key in ("file", "subject") if need_subjects else ("file",):
         if key not in columns:
             problems.append(f"{table.name} has no {key} column. {advice(key)}")
-    if need_labels and not columns.keys() & {"label", "event", *RATINGS}:
+    if need_labels and not columns.keys() & {"label", "event", "epoch", *RATINGS}:
         problems.append(
             f"{table.name} has no label column and no rating ({', '.join(RATINGS)}). "
             + advice("label")

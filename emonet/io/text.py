@@ -60,7 +60,7 @@ class Table:
     records_above: int
 
     def rows(self, most: int) -> Iterator[Row]:
-        """Each row's number in the file and its raw cells. Blank lines and comments are left out."""
+        """Each row's number in the file and its raw cells, without blank lines and comments."""
         header = list(self.columns) if any(self.columns) else None
         for count, (number, cells) in enumerate(islice(self.records(), self.records_above, None)):
             if count >= most:

@@ -1,0 +1,167 @@
+import mne
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from emonet.errors import EmonetError
+from emonet.io import limits
+from emonet.io.recording import Hints, companions, read_header, read_recordings
+from tests.layouts import write_edf
+
+NAMES = ("Fp1", "Cz", "T7")
+DATA = np.random.default_rng(0).normal(0, 20, (3, 1280))
+
+
+def raw(data=DATA * 1e-6, names=NAMES, first=0):
+    info = mne.create_info(list(names), 128.0, "eeg")
+    return mne.io.RawArray(data.copy(), info, first_samp=first, verbose="error")
+
+
+def test_edf_and_csv_give_the_same_recording_quietly(tmp_path, capfd):
+    labels = ["EEG FP1-Ref", "ECG", "Cz.", "T3"]
+    write_edf(tmp_path / "a.edf", DATA[[0, 0, 1, 2]], labels, 128)
+    (edf,) = read_recordings(tmp_path / "a.edf")
+    rows = np.column_stack([np.round(np.arange(1280) / 128, 3), edf.data.T])
+    np.savetxt(tmp_path / "a.csv", rows, delimiter=",", header="time,Fp1,Cz,T7", comments="")
+    (text,) = read_recordings(tmp_path / "a.csv")
+    assert (edf.channels, edf.sfreq) == (text.channels, text.sfreq) == (NAMES, 128)
+    assert_allclose(edf.data, DATA, atol=0.01)
+    assert (text.data == edf.data).all()
+    assert read_header(tmp_path / "a.edf").ignored == ("ECG",)
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize(
+    ("unit", "size"), [("UV", 1), ("uv", 1), ("mV", 1e3), ("mv", 1e3), ("", 1), ("", 1e3)]
+)
+def test_an_odd_or_missing_edf_unit_still_gives_microvolts(tmp_path, unit, size):
+    path = write_edf(tmp_path / "a.edf", DATA / size, NAMES, 128, unit)
+    assert_allclose(read_recordings(path)[0].data, DATA, atol=0.02)
+    assert bool(read_header(path).notes) == (unit == "")
+
+
+def test_microvolts_stored_as_volts_are_put_right_with_a_warning(caplog):
+    assert_allclose(read_recordings(raw(DATA))[0].data, DATA)
+    assert "read as µV" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("kept", "cause"),
+    [(0, "empty"), (100, "no EDF header"), (600, "inside its header"), (5000, "5 s of the 10 s")],
+)
+def test_a_truncated_edf_is_refused(tmp_path, kept, cause):
+    path = write_edf(tmp_path / "a.edf", DATA, NAMES, 128)
+    path.write_bytes(path.read_bytes()[:kept])
+    with pytest.raises(EmonetError, match=cause):
+        read_header(path)
+
+
+def test_a_faster_signal_does_not_change_the_rate(tmp_path):
+    import edfio
+
+    eeg = edfio.EdfSignal(DATA[0], 128, label="Cz", physical_dimension="uV")
+    edfio.Edf([edfio.EdfSignal(np.arange(5120.0), 512, label="ECG"), eeg]).write(tmp_path / "a.edf")
+    (recording,) = read_recordings(tmp_path / "a.edf")
+    assert recording.sfreq == 128
+    assert_allclose(recording.data, DATA[:1], atol=0.01)
+
+
+def test_a_gap_between_edf_records_is_nan(tmp_path):
+    path = write_edf(tmp_path / "a.edf", DATA[:, :384], NAMES, 128, annotations=[(0.5, 0, "go")])
+    content = path.read_bytes().replace(b"EDF+C", b"EDF+D")
+    path.write_bytes(content.replace(b"+2\x14\x14", b"+5\x14\x14"))
+    data = read_recordings(path)[0].data
+    assert np.isnan(data[:, 256:640]).all()
+    assert_allclose(data[:, 640:], DATA[:, 256:384], atol=0.01)
+
+
+def test_bad_spans_and_channels_are_left_out_and_the_raw_is_unchanged():
+    source = raw(first=640)
+    source.set_annotations(mne.Annotations([2, 5], [1, 1], ["BAD_move", "badminton"]))
+    source.info["bads"] = ["Cz"]
+    (recording,) = read_recordings(source)
+    assert recording.channels == ("Fp1", "T7")
+    assert np.flatnonzero(np.isnan(recording.data[0])).tolist() == list(range(256, 384))
+    assert (source.get_data() == DATA * 1e-6).all()
+
+
+def test_two_signals_for_one_electrode_are_refused():
+    with pytest.raises(EmonetError, match="two signals for T7: 'T3' and 'T7'"):
+        read_recordings(raw(names=["T3", "Cz", "T7"]))
+
+
+def test_biosemi_sockets_are_not_taken_for_electrodes():
+    source = raw(np.ones((96, 10)), [f"{bank}{n}" for bank in "ABC" for n in range(1, 33)])
+    with pytest.raises(EmonetError, match="--channels"):
+        read_recordings(source)
+
+
+def test_hints_name_numbered_signals_but_never_rename_electrodes():
+    hints = Hints(channels="O1, -, O2", sfreq=500, unit="mV")
+    (numbered,) = read_recordings(raw(names="123"), hints)
+    assert (numbered.channels, numbered.sfreq) == (("O1", "O2"), 128)
+    assert_allclose(numbered.data, DATA[[0, 2]])
+    assert read_recordings(raw(), hints)[0].channels == NAMES
+
+
+@pytest.mark.parametrize(("file", "others"), [("a.vhdr", {".eeg", ".vmrk"}), ("a.set", set())])
+def test_other_formats_give_the_same_samples(tmp_path, file, others):
+    raw().export(tmp_path / file, verbose="error")
+    assert_allclose(read_recordings(tmp_path / file)[0].data, DATA, atol=1e-3)
+    assert {path.suffix for path in companions(tmp_path / file)[1:]} == others
+
+
+def test_a_missing_companion_is_named(tmp_path):
+    raw().export(tmp_path / "a.vhdr", verbose="error")
+    (tmp_path / "a.eeg").unlink()
+    with pytest.raises(EmonetError, match=r"a\.eeg, which is missing"):
+        read_header(tmp_path / "a.vhdr")
+
+
+def test_every_part_of_a_split_fif_is_a_companion(tmp_path):
+    raw(np.tile(DATA, 30) * 1e-6).save(tmp_path / "a_raw.fif", split_size="1.2MB", verbose="error")
+    assert len(companions(tmp_path / "a_raw.fif")) == len(list(tmp_path.iterdir())) > 1
+
+
+@pytest.mark.parametrize("file", ["a-epo.fif", "a.set"])
+def test_each_epoch_is_a_recording_with_its_own_start(tmp_path, file):
+    events = np.array([[128, 0, 1], [640, 0, 2]])
+    options = {"baseline": None, "preload": True, "verbose": "error"}
+    epochs = mne.Epochs(raw(), events, {"joy": 1, "fear": 2}, 0, 2 - 1 / 128, **options)
+    (epochs.export if file == "a.set" else epochs.save)(tmp_path / file, verbose="error")
+    first, second = read_recordings(tmp_path / file)
+    assert_allclose(second.data, DATA[:, 640:896], atol=1e-3)
+    assert second.start - first.start >= 2
+    header = read_header(tmp_path / file)
+    assert (header.epochs, header.duration) == (2, 2)
+    assert [mark.description for mark in header.annotations] == ["joy", "fear"]
+
+
+def test_a_file_past_the_limit_is_refused_by_its_header(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "MOST_VALUES", 1000)
+    with pytest.raises(EmonetError, match="3,840 values; the limit is 1,000"):
+        read_header(write_edf(tmp_path / "a.edf", DATA, NAMES, 128))
+
+
+@pytest.mark.parametrize(
+    ("file", "expected"),
+    [
+        ("S079R03.edf", 64),
+        ("chtypes_edf.edf", 25),
+        ("emotiv_export.edf", 14),
+        ("test_bdf_stim_channel.bdf", 3),
+        ("test_raw_chanloc.set", 61),
+        ("test_raw_chanloc.fdt", 61),
+        ("SC4001EC-Hypnogram.edf", "only annotations"),
+        ("test_NO.vhdr", "no EEG electrode"),
+        ("test_NO.vmrk", "no EEG electrode"),
+        ("test_NO.eeg", "no EEG electrode"),
+        ("test_raw_h5.set", "fdt, which is missing"),
+    ],
+)
+def test_each_sample_file_is_read_or_refused_with_its_cause(real_data, file, expected):
+    if isinstance(expected, str):
+        with pytest.raises(EmonetError, match=expected):
+            read_recordings(real_data / "formats" / file)
+    else:
+        assert len(read_recordings(real_data / "formats" / file)[0].channels) == expected
