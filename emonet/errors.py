@@ -9,6 +9,10 @@ MOST_PROBLEMS_SHOWN = 30
 class EmonetError(Exception):
     """Bad input. The message names the place, the cause and the remedy."""
 
+    def __init__(self, message: str, problems: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.problems = list(problems) or [message]
+
 
 def raise_problems(problems: Sequence[str]) -> None:
     """Raise one error that lists every problem, if there is any."""
@@ -19,7 +23,7 @@ def raise_problems(problems: Sequence[str]) -> None:
         lines = distinct[:MOST_PROBLEMS_SHOWN]
         if len(distinct) > len(lines):
             lines.append(f"... and {len(distinct) - len(lines)} more")
-        raise EmonetError("\n  ".join([f"{len(distinct)} problems:", *lines]))
+        raise EmonetError("\n  ".join([f"{len(distinct)} problems:", *lines]), distinct)
 
 
 def suggest(value: object, options: Iterable[object]) -> str:

@@ -9,6 +9,7 @@ import inspect
 import types
 import typing
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import fields
 from typing import Any, TypeVar
 
 from emonet.errors import EmonetError, suggest
@@ -19,9 +20,13 @@ _KIND_NAMES = {bool: "true or false", int: "a whole number", float: "a number", 
 
 
 def parameters(cls: Callable[..., Any]) -> dict[str, inspect.Parameter]:
-    """A constructor's named arguments, with those that it passes on to its parents."""
+    """A constructor's named arguments, and those that it passes on.
+
+    They go to its parent, unless the class names another in `passes_settings_to`.
+    """
     found: dict[str, inspect.Parameter] = {}
-    for owner in getattr(cls, "__mro__", (cls,)):
+    receiver = getattr(cls, "passes_settings_to", None)
+    for owner in (cls, receiver) if receiver else getattr(cls, "__mro__", (cls,)):
         if isinstance(owner, type) and (owner is object or "__init__" not in vars(owner)):
             continue
         own = inspect.signature(owner).parameters.values()
@@ -99,6 +104,13 @@ def complete(config: Mapping[str, Any], key: str, base: type) -> dict[str, Any]:
         if isinstance(each.default, bool | int | float | str | tuple | Mapping | None)
     }
     return {TARGET: config[TARGET], **defaults, **config}
+
+
+def config_of(instance: Any) -> dict[str, Any]:
+    """The config that rebuilds a dataclass."""
+    cls = type(instance)
+    values = {each.name: getattr(instance, each.name) for each in fields(instance) if each.init}
+    return {TARGET: f"{cls.__module__}.{cls.__qualname__}", **plain(values)}
 
 
 def plain(value: Any) -> Any:

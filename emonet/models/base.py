@@ -41,6 +41,7 @@ class Classifier(LightningModule):
             final model and for a loaded checkpoint.
         epochs: Passes over the training windows, unless `trainer.max_epochs` is set.
         tunable: Whether `start_from` works.
+        predicts_while_training: Whether `forward` works between epochs, for held-out curves.
         notes: JSON values on what this fit chose; the results keep them per fold.
         notices: Sentences for the user; a run shows each distinct one once.
     """
@@ -48,6 +49,7 @@ class Classifier(LightningModule):
     primary: Output
     epochs: int = 1
     tunable: bool = False
+    predicts_while_training: bool = False
 
     def __init__(self, schema: Schema) -> None:
         super().__init__()

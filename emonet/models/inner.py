@@ -54,7 +54,7 @@ def class_weights(labels: Tensor, n_classes: int) -> Tensor:
 
 
 def thin(labels: Tensor, limit: int) -> Tensor:
-    """About `limit` rows at the most, evenly spaced within each class, so that every trial shows."""
+    """About `limit` rows at most, evenly spaced within each class to keep every trial."""
     device = labels.device
     if len(labels) <= limit:
         return torch.arange(len(labels), device=device)

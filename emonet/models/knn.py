@@ -18,7 +18,7 @@ class KNN(Fitted):
     """It does not scale its input. Attributes and limits are as for `SVM`.
 
     Args:
-        neighbours: The values of k to try.
+        neighbours: The values of k to try, or the largest, to try every k up to it.
         balanced: Whether a vote counts inversely to the size of its class.
     """
 
@@ -29,13 +29,18 @@ class KNN(Fitted):
 
     def __init__(
         self,
-        neighbours: Sequence[int] = (1, 3, 5, 9, 17, 33, 65, 129, 257, 500),
+        neighbours: Sequence[int] | int = (1, 3, 5, 9, 17, 33, 65, 129, 257, 500),
         balanced: bool = True,
         folds: int = 3,
         max_windows: int = 8000,
         max_search_windows: int = 3000,
     ) -> None:
         super().__init__("centre", "examples", "votes", "k")
+        neighbours = (
+            range(1, min(neighbours, max_windows) + 1)
+            if isinstance(neighbours, int)
+            else neighbours
+        )
         if not neighbours or min(neighbours) < 1:
             raise EmonetError("a KNN's neighbours must be a list of whole numbers above 0.")
         require_number("the KNN's folds", folds, at_least=2)

@@ -33,7 +33,7 @@ class Segment:
     gaze: Callable[[], Gaze] | None = None
 
     def cut(self, signal: Tensor) -> Tensor:
-        """The windows of a signal on this trial's clock: (..., samples) to (windows, ..., length)."""
+        """Windows of a signal on this trial's clock: (..., samples) to (windows, ..., length)."""
         return signal.unfold(-1, self.length, 1).movedim(-2, 0)[self.starts.to(signal.device)]
 
 

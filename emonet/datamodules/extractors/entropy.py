@@ -33,6 +33,10 @@ class EntropyFeatures(Extractor):
 
     per_channel: ClassVar[bool] = True
 
+    @property
+    def method(self) -> str:
+        return "Differential entropy was computed per band and electrode under a Hann taper."
+
     def axes(self, layout: Layout) -> dict[str, Axes]:
         bands = list(kept_bands(self.bands, layout))
         return {"de": {"band": bands, "channel": list(layout.channels)}}

@@ -1,0 +1,41 @@
+# Each group names a class. Every argument of that class is a key, such as model.epochs, and its
+# default lives in the class. A run's config.yaml lists them all.
+defaults:
+  - _self_
+  - data: simulated
+  - preprocess: default
+  - features: de
+  - model: hcnn
+  - protocol: trial
+  - callbacks: baselines
+  - trainer: default
+  - experiment: hcnn
+  - tune: null
+
+system: null  # whose reference and published table the report shows
+
+data:
+  target: null  # label, a rating or quadrant; by default label, else valence
+  threshold: null  # a rating above it is high; by default the middle of the scale
+  subjects: null
+  set_aside: null  # subjects kept for tuning, and left out of every other run
+  electrodes: null  # by default those that every recording has
+
+out: null
+cache: null
+seed: 0
+jobs: 1
+resume: false
+
+audit: false
+permutation:
+  draws: 1000
+  retrain: false
+
+init_from: null
+freeze: 0  # layers of init_from that stay fixed
+trust: false  # whether init_from may build classes from outside emonet
+
+shard: 0
+shards: 1
+tuning: false

@@ -1,0 +1,2 @@
+# Only what the data set's authors left undone.
+_target_: emonet.preprocess.steps.Preprocess

@@ -1,0 +1,76 @@
+"""A composed Hydra config as checked, complete, plain values."""
+
+from pathlib import Path
+from typing import Any
+
+from joblib import cpu_count
+from omegaconf import DictConfig, OmegaConf
+from pytorch_lightning import Callback
+
+from emonet import settings
+from emonet.datamodules.extractors.base import Extractor
+from emonet.datasets.base import Dataset
+from emonet.errors import EmonetError, require_choice, require_number, suggest
+from emonet.evaluation.experiment import SELECTION_KEYS
+from emonet.evaluation.protocols import Protocol
+from emonet.models.base import Classifier
+from emonet.preprocess.steps import Preprocess
+
+_BASES: dict[str, type] = {
+    "data": Dataset,
+    "preprocess": Preprocess,
+    "features": Extractor,
+    "model": Classifier,
+    "protocol": Protocol,
+}
+
+
+def resolved(composed: DictConfig) -> dict[str, Any]:
+    """Every setting written out, with absolute paths, so that it can be run again anywhere."""
+    config: Any = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
+    for group, base in _BASES.items():
+        config[group] = _completed(config[group], group, base, SELECTION_KEYS * (group == "data"))
+    config["callbacks"] = {
+        name: _completed(each, f"callbacks.{name}", Callback)
+        for name, each in (config.get("callbacks") or {}).items()
+        if each
+    }
+    for owner, key in ((config["data"], "path"), (config, "init_from"), (config, "cache")):
+        if isinstance(owner.get(key), bool):
+            raise EmonetError(f"{key}={str(owner[key]).lower()} is not usable. Give a path.")
+        if owner.get(key) is not None:
+            owner[key] = str(Path(str(owner[key])).expanduser().absolute())
+    for key in ("audit", "resume", "trust", "tuning"):
+        require_choice(key, str(config[key]).lower(), ("true", "false"))
+    require_choice(
+        "permutation.retrain", str(config["permutation"]["retrain"]).lower(), ("true", "false")
+    )
+    require_number(
+        "permutation.draws", config["permutation"]["draws"], at_least=1, at_most=100_000, whole=True
+    )
+    config["jobs"] = cpu_count() if config["jobs"] == -1 else config["jobs"]
+    require_number("jobs", config["jobs"], at_least=1, at_most=1024, whole=True)
+    require_number("seed", config["seed"], whole=True)
+    require_number("freeze", config["freeze"], at_least=0, whole=True)
+    require_number("shards", config["shards"], at_least=1, whole=True)
+    require_number("shard", config["shard"], at_least=0, below=config["shards"], whole=True)
+    if config["resume"] and config["out"] is None:
+        raise EmonetError("resume=true needs the run's folder. Give it as out=FOLDER.")
+    return settings.plain(config)
+
+
+def _completed(config: Any, key: str, base: type, shared: tuple[str, ...] = ()) -> dict[str, Any]:
+    if not isinstance(config, dict) or settings.TARGET not in config:
+        raise EmonetError(f"{key} names no class. Choose one from conf/, or give {key}._target_.")
+    cls = settings.locate(config, key, base)
+    known = [*settings.parameters(cls), *shared]
+    own = {name: at for name, at in config.items() if name not in (settings.TARGET, *shared)}
+    for name in own:
+        if shared and name not in known:
+            raise EmonetError(
+                f"{key}.{name} is not a setting of {cls.__name__}. {suggest(name, known)}"
+            )
+    if own.get("path") is not None:
+        own["path"] = str(own["path"])
+    settings.check(cls, own, key)
+    return settings.complete(config, key, base)

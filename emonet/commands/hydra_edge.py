@@ -1,0 +1,195 @@
+"""`emonet train`'s arguments, as Hydra wants them. Nothing heavy is imported before a job runs."""
+
+import os
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from emonet.errors import EmonetError, suggest
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# Any argument of the class behind such a group is a key, whether or not a YAML file lists it.
+_CLASS_SETTING = re.compile(r"(data|preprocess|features|model|protocol|callbacks|trainer)\.[\w.]+")
+_PATH_KEYS = ("data.path", "out", "cache", "init_from")
+_FLAGS_WITH_VALUE = (
+    "--config-dir", "-cd", "--config-path", "-cp", "--config-name", "-cn", "--cfg", "-c",
+    "--package", "-p",
+)  # fmt: skip
+# emonet keeps its own record of a run, so Hydra writes none and leaves logging alone.
+_QUIET_HYDRA = (
+    "hydra.run.dir=.",
+    "hydra.output_subdir=null",
+    "hydra/job_logging=none",
+    "hydra/hydra_logging=none",
+)
+
+
+def conf_folder() -> Path:
+    """`conf/` lies inside the package in a wheel, and beside it in a checkout."""
+    return _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+
+
+def options(group: str) -> list[str]:
+    folder = conf_folder() / group
+    names = (path.relative_to(folder).with_suffix("").as_posix() for path in folder.rglob("*.yaml"))
+    return sorted(names, key=lambda name: ("/" in name, name))
+
+
+def launch(arguments: Sequence[str]) -> None:
+    """Compose the config and run it, or each job of a sweep."""
+    import hydra
+    from hydra.errors import HydraException
+    from omegaconf.errors import OmegaConfBaseException
+    from yaml import YAMLError
+
+    flags, overrides = _split(arguments)
+    folders = [
+        Path.cwd(),
+        *(
+            Path(flags[at + 1])
+            for at, flag in enumerate(flags[:-1])
+            if flag in ("--config-dir", "-cd")
+        ),
+    ]
+    sweeping = "-m" in flags or "--multirun" in flags
+    failures: list[Exception] = []
+
+    def single_job(config: Any) -> None:
+        # Hydra would print a line of its own above the error; in a sweep that line names the job.
+        try:
+            _job(config)
+        except Exception as error:
+            failures.append(error)
+
+    main = hydra.main(str(conf_folder()), "config", "1.3")(_job if sweeping else single_job)
+    with _process_state([*flags, *_hydra_overrides(overrides, sweeping)], folders):
+        try:
+            main()
+            if failures:
+                raise failures[0]
+        except (HydraException, OmegaConfBaseException, YAMLError) as error:
+            raise _explained(error, overrides) from error
+
+
+def _job(config: Any) -> float:
+    """One run. Its primary score is what a sweeper maximises."""
+    from hydra.core.hydra_config import HydraConfig
+    from hydra.types import RunMode
+
+    from emonet.commands.train import train
+
+    hydra = HydraConfig.get()
+    out = None if config.out is None else Path(str(config.out)).expanduser()
+    if hydra.mode == RunMode.MULTIRUN:
+        if "optuna" in hydra.sweeper._target_.lower() and not config.tuning:
+            raise EmonetError("a search must not see the final subjects. Use tune=optuna.")
+        if out is None or out.absolute() == Path(hydra.sweep.dir).absolute():
+            out = Path(hydra.sweep.dir) / str(hydra.sweep.subdir)
+    return train(config, out or _new_folder(), in_sweep=hydra.mode == RunMode.MULTIRUN)
+
+
+def _new_folder() -> Path:
+    stamp = Path("outputs") / datetime.now().strftime("%Y-%m-%d/%H-%M-%S")
+    return stamp.with_name(f"{stamp.name}-{os.getpid()}")
+
+
+def _split(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
+    flags: list[str] = []
+    overrides: list[str] = []
+    for argument in arguments:
+        if flags and flags[-1] in _FLAGS_WITH_VALUE:
+            is_folder = flags[-1] in _FLAGS_WITH_VALUE[:4]
+            flags.append(str(Path(argument).absolute()) if is_folder else argument)
+        elif argument.startswith("-"):
+            flag, equals, value = argument.partition("=")
+            flags += (
+                _split([flag, value])[0] if equals and flag in _FLAGS_WITH_VALUE else [argument]
+            )
+        elif argument.endswith(".yaml") and ("=" not in argument or Path(argument).is_file()):
+            path = Path(argument).absolute()
+            if not path.is_file():
+                raise EmonetError(f"{argument}: no such file. Name a run's config.yaml.")
+            flags += ["--config-path", str(path.parent), "--config-name", path.stem]
+        elif "=" not in argument and not argument.startswith("~"):
+            raise EmonetError(
+                f"'{argument}' is not of the form key=value. Put a value with spaces in quotes, as"
+                ' in "data.path=my study/trials.csv".'
+            )
+        else:
+            overrides.append(argument)
+    return flags, overrides
+
+
+def _hydra_overrides(overrides: Sequence[str], sweeping: bool) -> list[str]:
+    translated, sweep_folder = [], _quoted(str(_new_folder()))
+    for override in overrides:
+        key, equals, value = override.partition("=")
+        if key in _PATH_KEYS and value not in ("null", "true", "false") and value[:1] not in "'\"":
+            is_list = sweeping and "," in value and key != "out" and not Path(value).exists()
+            value = ",".join(map(_quoted, value.split(","))) if is_list else _quoted(value)
+        if key == "out" and "${" not in value and value != "null":
+            sweep_folder = value
+        translated.append(f"{'++' * bool(_CLASS_SETTING.fullmatch(key))}{key}{equals}{value}")
+    return [*_QUIET_HYDRA, f"hydra.sweep.dir={sweep_folder}", *translated]
+
+
+def _quoted(path: str) -> str:
+    """In Hydra's grammar, backslashes are doubled only before a quote."""
+    path = os.path.expanduser(path)  # noqa: PTH111 (Path would drop a trailing slash.)
+    return "'" + re.sub(r"(\\*)('|$)", lambda m: m[1] * 2 + ("\\'" if m[2] else ""), path) + "'"
+
+
+@contextmanager
+def _process_state(arguments: list[str], folders: list[Path]) -> Iterator[None]:
+    """Hydra reads `sys.argv`, and users' classes must be importable here and in workers."""
+    argv, path, environment = sys.argv, list(sys.path), dict(os.environ)
+    sys.argv = ["emonet train", *arguments]
+    sys.path += map(str, folders)
+    os.environ["HYDRA_FULL_ERROR"] = "1"
+    try:
+        yield
+    finally:
+        sys.argv, sys.path[:] = argv, path
+        if "HYDRA_FULL_ERROR" not in environment:
+            del os.environ["HYDRA_FULL_ERROR"]
+
+
+def _explained(error: Exception, overrides: Sequence[str]) -> EmonetError:
+    """Hydra's complaint as one line with a remedy."""
+    from omegaconf import OmegaConf
+
+    text = " ".join(str(error).split())
+    given = {key.lstrip("+"): at for key, _, at in (each.partition("=") for each in overrides)}
+    missing = getattr(error, "missing_cfg_file", None) or ""
+    for group, value in given.items():
+        if missing.startswith(f"{group}/"):
+            name = missing.removeprefix(f"{group}/")
+            if group.startswith("hydra/") and name.split("_")[0] in ("joblib", "submitit", "ray"):
+                return EmonetError(
+                    f"{group}={value} needs emonet's {name.split('_')[0]} extra. Install it."
+                )
+            known = options(group) or getattr(error, "options", None) or []
+            return EmonetError(f"{group}={name} is not known. {suggest(name, known)}")
+    if missing.startswith("hydra/"):
+        return EmonetError(f"{missing} is not installed. Install the emonet extra of that name.")
+    unknown = re.search(r"Could not override '([^']+)'", text)
+    if unknown:
+        root = OmegaConf.load(conf_folder() / "config.yaml")
+        keys = {str(key) for key in root} - {"defaults"} | {
+            at.name for at in conf_folder().iterdir() if at.is_dir()
+        }
+        keys |= {f"{name}.{key}" for name in ("data", "permutation") for key in root[name]} | {
+            "data.path"
+        }  # type: ignore[index]
+        return EmonetError(f"{unknown[1]} is not a key. {suggest(unknown[1], sorted(keys))}")
+    if getattr(error, "override", None) or "Ambiguous value" in text:
+        culprit = getattr(error, "override", None) or re.findall(r"argument '(.*?)'", text)[0]
+        return EmonetError(
+            f"Hydra cannot read {culprit.lstrip('+')}. Write a list as key=[a,b], a sweep with -m, and text with"
+            " commas, brackets or non-Latin letters in inner quotes: \"key='a, b'\"."
+        )
+    return EmonetError(f"the config cannot be composed: {text[:400]}")

@@ -1,0 +1,220 @@
+"""The feature cache: one checksummed entry per source, keyed by all that it depends on."""
+
+import hashlib
+import inspect
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass, replace
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from filelock import FileLock
+
+from emonet import storage
+from emonet.datamodules.pipeline import Pipeline, TrialWindows, layout_from_record
+from emonet.datasets.base import Dataset, Source
+from emonet.errors import EmonetError
+from emonet.storage import Arrays, DamagedArchive
+from emonet.trial import Layout, Skipped, TrialInfo
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+_CODE_BEHIND_FEATURES = (
+    "trial.py", "electrodes.py", "features", "io", "datasets", "preprocess", "datamodules",
+)  # fmt: skip
+_VIEW, _SUMMARY = "view/", "summary/"
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """A source's trials, and what its reader had to say."""
+
+    trials: list[TrialWindows | Skipped]
+    notices: list[str]
+
+
+class FeatureCache:
+    """Computes what is absent or damaged. Several processes may share one folder."""
+
+    def __init__(self, folder: Path, dataset: Dataset) -> None:
+        self.folder = folder
+        self.reader = (_code_version(), type(dataset).__qualname__, _source_of(type(dataset)))
+
+    def layout(self, source: Source) -> Layout:
+        def compute() -> tuple[Any, Arrays]:
+            with _captured_messages():  # Reading the samples repeats them.
+                return asdict(source.layout()), {}
+
+        return layout_from_record(self._get(self._key(source), compute)[0])
+
+    def key(self, source: Source, pipeline: Pipeline) -> str:
+        record = pipeline.record()
+        # It is applied after loading.
+        del record["features"]["scale_per_subject"]
+        # Bands are stored in the order given, which a sorted record would hide.
+        axes = storage.to_json(pipeline.extractor.axes(pipeline.layout))
+        classes = (type(pipeline.extractor), type(pipeline.preprocess))
+        return self._key(source, record, axes, *map(_source_of, classes))
+
+    def holds(self, key: str) -> bool:
+        return self._path(key).is_file()
+
+    def entry(
+        self, key: str, source: Source, pipeline: Pipeline, device: torch.device, views: bool
+    ) -> Entry:
+        """A source's windows. Without `views` the features themselves are not read."""
+
+        def compute() -> tuple[Any, Arrays]:
+            offered = self.layout(source).channels
+            with _captured_messages() as notices:
+                trials = list(pipeline.process(source.read(), device, offered))
+            return _pack(trials, notices)
+
+        record, arrays = self._get(key, compute, None if views else _VIEW)
+        trials = list(_unpack(record["trials"], arrays))
+        if source.infos is not None:
+            trials = [
+                replace(trial, info=info)
+                if isinstance(trial, TrialWindows)
+                else replace(trial, subject=info.subject, trial=info.name)
+                for trial, info in zip(trials, source.infos, strict=True)
+            ]
+        return Entry(trials, record["notices"])
+
+    def _key(self, source: Source, *more: Any) -> str:
+        stamps = [_stamp(path) for path in source.files]
+        return storage.digest(
+            self.reader, source.name, source.subject, stamps, dict(source.settings), *more
+        )
+
+    def _path(self, key: str) -> Path:
+        return self.folder / f"{key}.npz"
+
+    def _get(
+        self, key: str, compute: Callable[[], tuple[Any, Arrays]], without: str | None = None
+    ) -> tuple[Any, Arrays]:
+        path = self._path(key)
+        with suppress(DamagedArchive):
+            return _whole(*storage.read_archive(path, without), without)
+        lock = FileLock(path.with_suffix(".lock"))
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            lock.acquire()
+        except OSError as error:
+            raise storage.cannot_write(self.folder, error) from error
+        try:
+            # Another process may have written it while this one waited.
+            with suppress(DamagedArchive):
+                return _whole(*storage.read_archive(path), None)
+            record, arrays = compute()
+            storage.write_archive(path, {"value": record, "arrays": list(arrays)}, arrays)
+            return _whole(*storage.read_archive(path, without), without)
+        finally:
+            lock.release()
+
+
+def _whole(stored: Any, arrays: Arrays, without: str | None) -> tuple[Any, Arrays]:
+    """No checksum covers a zip file's directory, so the record lists the arrays too."""
+    expected = {name for name in stored["arrays"] if not (without and name.startswith(without))}
+    if expected != arrays.keys():
+        raise DamagedArchive("arrays are missing")
+    return stored["value"], arrays
+
+
+def _pack(trials: list[TrialWindows | Skipped], notices: list[str]) -> tuple[Any, Arrays]:
+    records = [
+        {"skipped": asdict(trial)}
+        if isinstance(trial, Skipped)
+        else {
+            "info": {**vars(trial.info), "ratings": dict(trial.info.ratings)},
+            "windows": len(trial.starts),
+            **{name: getattr(trial, name) for name in ("seconds", "left_out", "dead", "corrected")},
+        }
+        for trial in trials
+    ]
+    kept = [trial for trial in trials if isinstance(trial, TrialWindows)]
+    arrays = {}
+    if kept:
+        arrays["starts"] = np.concatenate([trial.starts for trial in kept])
+        for name in kept[0].views:
+            arrays[_VIEW + name] = np.concatenate([trial.views[name] for trial in kept])
+        for name in kept[0].summaries:
+            arrays[_SUMMARY + name] = np.stack([trial.summaries[name] for trial in kept])
+    return {"trials": records, "notices": notices}, arrays
+
+
+def _unpack(records: list[dict[str, Any]], arrays: Arrays) -> Iterator[TrialWindows | Skipped]:
+    def part(prefix: str, rows: slice | int) -> Arrays:
+        named = [name for name in arrays if name.startswith(prefix)]
+        return {name.removeprefix(prefix): arrays[name][rows] for name in named}
+
+    first = number = 0
+    for record in records:
+        if "skipped" in record:
+            yield Skipped(**record["skipped"])
+            continue
+        rows = slice(first, first + record.pop("windows"))
+        yield TrialWindows(
+            TrialInfo(**record.pop("info")),
+            arrays["starts"][rows],
+            views=part(_VIEW, rows),
+            summaries=part(_SUMMARY, number),
+            **record,
+        )
+        first, number = rows.stop, number + 1
+
+
+def _stamp(path: Path) -> tuple[str, int, int, int] | None:
+    try:
+        status = path.stat()
+    except FileNotFoundError:
+        return None
+    except OSError as error:
+        raise EmonetError(
+            f"cannot read {path}: {error.strerror}. Check its permissions."
+        ) from error
+    # The change time catches an edit that kept the size and restored the modification time.
+    return str(path.resolve()), status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+@cache
+def _code_version() -> str:
+    code = hashlib.sha256(" ".join(map(version, ("mne", "torch", "numpy", "scipy"))).encode())
+    for part in (_PACKAGE / name for name in _CODE_BEHIND_FEATURES):
+        for path in sorted(part.rglob("*.py")) if part.is_dir() else [part]:
+            code.update(path.read_bytes())
+    return code.hexdigest()
+
+
+@cache
+def _source_of(cls: type) -> str:
+    """A hash of the module of a class, which may be the user's own."""
+    try:
+        return hashlib.sha256(Path(inspect.getfile(cls)).read_bytes()).hexdigest()
+    except (OSError, TypeError):
+        return cls.__qualname__
+
+
+@contextmanager
+def _captured_messages() -> Iterator[list[str]]:
+    """What readers log, kept with the entry so that a cached run still reports it."""
+    messages: list[str] = []
+
+    def keep(record: logging.LogRecord) -> bool:
+        if record.getMessage() not in messages:
+            messages.append(record.getMessage())
+        return False
+
+    logger = logging.getLogger("emonet")
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addFilter(keep)
+    try:
+        yield messages
+    finally:
+        logger.removeFilter(keep)
+        logger.setLevel(level)

@@ -1,0 +1,243 @@
+"""From a raw trial to windows of features: the same steps in training and in prediction."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+import torch
+
+from emonet import settings
+from emonet.datamodules.extractors.base import Extracted, Extractor, Segment
+from emonet.datamodules.extractors.entropy import EntropyFeatures
+from emonet.errors import EmonetError
+from emonet.features.bands import STANDARD_BANDS
+from emonet.features.smoothing import linear_dynamic_system, moving_average
+from emonet.features.tensors import as_tensor
+from emonet.preprocess.quality import FAULTS, find_damage
+from emonet.preprocess.steps import Preprocess
+from emonet.storage import Arrays
+from emonet.trial import (
+    FeatureTrial,
+    Layout,
+    Recording,
+    Skipped,
+    Stretch,
+    Trial,
+    TrialInfo,
+    UnusableTrial,
+)
+
+_SMOOTHERS = {"moving_average": moving_average, "lds": linear_dynamic_system}
+_UNDEFINED = "undefined features"
+
+
+@dataclass(frozen=True, eq=False)
+class TrialWindows:
+    """One trial's sound windows.
+
+    Attributes:
+        starts: Seconds from the start of the file.
+        seconds: The length of a window.
+        left_out: How many windows were left out, by fault.
+        dead: Electrodes that were flat or lost through most of the trial.
+        corrected: Whether a baseline was subtracted.
+    """
+
+    info: TrialInfo
+    starts: np.ndarray
+    seconds: float
+    views: Arrays
+    summaries: Arrays
+    left_out: dict[str, int]
+    dead: list[str]
+    corrected: bool = False
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    """Preprocessing and features for recordings of one layout. Nothing in it is fitted."""
+
+    layout: Layout
+    preprocess: Preprocess
+    extractor: Extractor
+
+    @classmethod
+    def for_data(cls, native: Layout, preprocess: Preprocess, extractor: Extractor) -> "Pipeline":
+        if native.precomputed:
+            _check_precomputed(preprocess, extractor)
+        return cls(preprocess.layout_after(native, extractor.sfreq), preprocess, extractor)
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any], trust: bool) -> "Pipeline":
+        return cls(
+            layout_from_record(record["layout"]),
+            settings.build(record["preprocess"], "preprocess", Preprocess, trust),
+            settings.build(record["features"], "features", Extractor, trust),
+        )
+
+    def record(self) -> dict[str, Any]:
+        """Plain values from which `from_record` rebuilds it."""
+        return {
+            "layout": settings.plain(asdict(self.layout)),
+            "preprocess": settings.config_of(self.preprocess),
+            "features": settings.config_of(self.extractor),
+        }
+
+    def notices(self) -> list[str]:
+        return [*self.preprocess.notices(self.layout), *self.extractor.notices(self.layout)]
+
+    def process(
+        self,
+        trials: Iterable[Trial | FeatureTrial | Skipped],
+        device: torch.device,
+        offered: Sequence[str] = (),
+    ) -> Iterator[TrialWindows | Skipped]:
+        """One result per trial, in order. `offered` names the channels of `FeatureTrial`s."""
+        cleaned = _CleanedRecordings(self)
+        for trial in trials:
+            if isinstance(trial, Skipped):
+                yield trial
+                continue
+            try:
+                if isinstance(trial, FeatureTrial):
+                    yield self._smoothed(self._precomputed(trial, offered), device)
+                else:
+                    yield self._smoothed(self._corrected(trial, cleaned, device), device)
+            except UnusableTrial as reason:
+                yield Skipped(trial.info.subject, str(reason), trial.info.name)
+
+    def _corrected(
+        self, trial: Trial, cleaned: "_CleanedRecordings", device: torch.device
+    ) -> TrialWindows:
+        windows = self._windows(trial, self.layout, cleaned, device)
+        if trial.baseline is None and self.preprocess.baseline is True:
+            raise UnusableTrial("it has no baseline, which preprocess.baseline=true needs")
+        if trial.baseline is None or not self.preprocess.baseline:
+            return windows
+        try:
+            resting = Trial(trial.info, trial.baseline())
+            rest = self._windows(resting, replace(self.layout, gaze=False), cleaned, device).views
+        except UnusableTrial as reason:
+            raise UnusableTrial(f"its baseline is not usable: {reason}") from reason
+        views = {
+            name: view - rest[name].mean(axis=0) if name in rest else view
+            for name, view in windows.views.items()
+        }
+        return replace(windows, views=views, corrected=True)
+
+    def _windows(
+        self, trial: Trial, layout: Layout, cleaned: "_CleanedRecordings", device: torch.device
+    ) -> TrialWindows:
+        raw, clean = cleaned.of(trial.eeg)
+        samples = clean.data.shape[-1]
+        starts, length = self.extractor.place_windows(samples, layout.sfreq)
+        if not len(starts):
+            raise UnusableTrial(
+                f"it lasts {samples / layout.sfreq:g} s, less than one window"
+                f" (features.window={self.extractor.window:g})"
+            )
+        damage = find_damage(raw.data, raw.recording.sfreq)
+        faults = damage.fault_of_windows(starts / layout.sfreq, length / layout.sfreq)
+        left_out = Counter(FAULTS[fault] for fault in faults[faults >= 0])
+        starts = starts[faults < 0]
+        if not len(starts):
+            raise UnusableTrial(f"every window is {' or '.join(left_out)}")
+        signal = as_tensor(clean.data).float().to(device)
+        segment = Segment(signal, layout, torch.from_numpy(starts).to(device), length, trial.gaze)
+        return _finite_windows(
+            trial.info,
+            self.extractor.extract(segment),
+            clean.recording.start + (clean.samples.start + starts) / layout.sfreq,
+            length / layout.sfreq,
+            left_out,
+            [layout.channels[at] for at in damage.dead],
+        )
+
+    def _precomputed(self, trial: FeatureTrial, offered: Sequence[str]) -> TrialWindows:
+        bands = self.extractor.axes(self.layout)["de"]["band"]
+        entropy = trial.entropy[:, [list(STANDARD_BANDS).index(band) for band in bands]]
+        entropy = entropy[..., [offered.index(name) for name in self.layout.channels]]
+        extracted = EntropyFeatures.wrap(as_tensor(entropy))
+        starts = np.arange(len(entropy), dtype=float)
+        return _finite_windows(trial.info, extracted, starts, 1.0, Counter(), [])
+
+    def _smoothed(self, windows: TrialWindows, device: torch.device) -> TrialWindows:
+        if self.extractor.smoothing is None:
+            return windows
+        smooth, span = _SMOOTHERS[self.extractor.smoothing], self.extractor.smoothing_span
+        views = {
+            name: smooth(as_tensor(view).to(device), span).cpu().numpy()
+            for name, view in windows.views.items()
+        }
+        return replace(windows, views=views)
+
+
+def layout_from_record(record: Mapping[str, Any]) -> Layout:
+    tuples = {name: tuple(record[name]) for name in ("channels", "passband")}
+    return Layout(**{**record, **tuples})
+
+
+class _CleanedRecordings:
+    """Cleans each recording once for all its trials. It keeps two: a trial's and its baseline's."""
+
+    def __init__(self, pipeline: Pipeline) -> None:
+        self.pipeline = pipeline
+        self.recent: dict[Recording, tuple[Recording, Recording]] = {}
+
+    def of(self, stretch: Stretch) -> tuple[Stretch, Stretch]:
+        """The stretch on the layout's electrodes, as recorded and as cleaned."""
+        pair = self.recent.pop(stretch.recording, None) or self._clean(stretch.recording)
+        self.recent = {**dict(list(self.recent.items())[-1:]), stretch.recording: pair}
+        return replace(stretch, recording=pair[0]), replace(stretch, recording=pair[1])
+
+    def _clean(self, recording: Recording) -> tuple[Recording, Recording]:
+        wanted = self.pipeline.layout.channels
+        missing = [name for name in wanted if name not in recording.channels]
+        if missing:
+            raise EmonetError(
+                f"{recording.name} lacks the electrodes {', '.join(missing)}. Use a recording that"
+                " has them, or train on the electrodes that it has with data.electrodes=[...]."
+            )
+        if recording.channels != wanted:
+            rows = [recording.channels.index(name) for name in wanted]
+            recording = replace(recording, data=recording.data[rows], channels=wanted)
+        return recording, self.pipeline.preprocess(recording, self.pipeline.layout.sfreq)
+
+
+def _finite_windows(
+    info: TrialInfo,
+    extracted: Extracted,
+    starts: np.ndarray,
+    seconds: float,
+    left_out: Counter[str],
+    dead: list[str],
+) -> TrialWindows:
+    views, summaries = (
+        {name: tensor.float().cpu().numpy() for name, tensor in tensors.items()}
+        for tensors in (extracted.views, extracted.summaries)
+    )
+    finite = np.all(
+        [np.isfinite(view).all(axis=tuple(range(1, view.ndim))) for view in views.values()], axis=0
+    )
+    if not finite.any():
+        raise UnusableTrial("no window has finite features")
+    if not finite.all():
+        left_out[_UNDEFINED] = int((~finite).sum())
+        views = {name: view[finite] for name, view in views.items()}
+    return TrialWindows(info, starts[finite], seconds, views, summaries, dict(left_out), dead)
+
+
+def _check_precomputed(preprocess: Preprocess, extractor: Extractor) -> None:
+    as_published = (
+        type(extractor) is EntropyFeatures
+        and (extractor.window, extractor.step or 1.0, extractor.sfreq) == (1.0, 1.0, None)
+        and all(tuple(at) == STANDARD_BANDS.get(band) for band, at in extractor.bands.items())
+    )
+    steps = [value for value in asdict(preprocess).values() if value and value != "optional"]
+    if steps or not as_published:
+        raise EmonetError(
+            "this data holds published DE features on 1 s windows and no signals, so it allows"
+            " no preprocessing and no other features. Use the raw recordings (data=seed) for those."
+        )

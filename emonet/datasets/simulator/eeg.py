@@ -1,0 +1,117 @@
+"""Simulated EEG: rhythms on a 1/f background, mixed by volume conduction.
+
+The class acts three ways, each scaled by `effect` and each with noise of its own: on band power,
+on phase coupling within a group of electrodes, and on directed coupling between pairs.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from emonet import electrodes
+
+# Where the class changes band power. A montage with fewer than two of them uses its first four.
+PLANTED = ("T7", "T8", "P3", "P4")
+# Centre and width in Hz, and amplitude in µV, of theta, alpha, beta and gamma.
+_RHYTHMS = np.array([(6.0, 1.2, 4.0), (10.0, 1.2, 8.0), (20.0, 4.0, 4.0), (38.0, 5.0, 2.0)])
+_THETA, _ALPHA, _BETA, _GAMMA = range(4)
+_BACKGROUND_MICROVOLTS = 8.0
+_SENSOR_MICROVOLTS = 0.7
+_CONDUCTION_METRES = 0.03
+# Standard deviations of log amplitude.
+_BETWEEN_SUBJECTS, _BETWEEN_SESSIONS, _BETWEEN_TRIALS = 0.2, 0.08, 0.12
+_POWER_EFFECT = 0.3
+_COUPLING_EFFECT, _COUPLING_NOISE = 0.9, 0.2
+_DELAY_SECONDS = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Head:
+    """What stays the same through one subject's session."""
+
+    channels: tuple[str, ...]
+    log_gain: np.ndarray
+    centres: np.ndarray
+    conduction: np.ndarray
+
+    @classmethod
+    def draw(
+        cls, channels: Sequence[str], subject: np.random.Generator, session: np.random.Generator
+    ) -> "Head":
+        places = electrodes.positions(channels)
+        shape = (len(_RHYTHMS) + 1, len(channels))
+        log_gain = subject.normal(0, _BETWEEN_SUBJECTS, shape)
+        log_gain += session.normal(0, _BETWEEN_SESSIONS, shape)
+        # Alpha is strongest at the back of the head.
+        log_gain[_ALPHA] -= 4 * places[:, 1]
+        distances = np.linalg.norm(places[:, None] - places, axis=-1)
+        conduction = np.exp(-0.5 * (distances / _CONDUCTION_METRES) ** 2)
+        conduction /= np.linalg.norm(conduction, axis=1, keepdims=True)
+        centres = _RHYTHMS[:, 0] * np.exp(subject.normal(0, 0.05, len(_RHYTHMS)))
+        return cls(tuple(channels), log_gain, centres, conduction)
+
+
+def simulate_eeg(
+    head: Head, label: int, effect: float, samples: int, sfreq: float, rng: np.random.Generator
+) -> np.ndarray:
+    """One trial in µV, shape (channels, samples)."""
+    hertz = np.fft.rfftfreq(samples, 1 / sfreq)
+    shape = (*head.log_gain.shape, len(hertz))
+    noise = rng.standard_normal((*shape, 2), dtype=np.float32).view(np.complex64)[..., 0]
+    # The same for every seed and subject, so that what is learnt on some holds for others.
+    pattern = np.random.default_rng([7, label])
+    locking, driving = np.tanh(effect * _COUPLING_EFFECT * rng.lognormal(0, _COUPLING_NOISE, 2))
+    _lock_phases(noise, locking, pattern)
+    drivers, driven = _drive(noise, hertz, driving, pattern)
+
+    # The drift of a trial makes its windows alike, whatever its class.
+    log_gain = head.log_gain + rng.normal(0, _BETWEEN_TRIALS, head.log_gain.shape)
+    log_gain += effect * _POWER_EFFECT * _power_pattern(head.channels, label)
+    spectra = noise * (np.exp(log_gain)[..., None] * _spectral_shapes(head, hertz, samples))
+    parts = np.fft.irfft(spectra, samples)
+    # Across bands: a driver's theta modulates the gamma of the electrode that it drives.
+    theta = np.roll(parts[_THETA, drivers], round(_DELAY_SECONDS * sfreq), axis=-1)
+    parts[_GAMMA, driven] *= 1 + 0.5 * driving * np.tanh(theta / _RHYTHMS[_THETA, 2])
+    scalp = head.conduction @ parts.sum(axis=0)
+    return (scalp + rng.normal(0, _SENSOR_MICROVOLTS, scalp.shape)).astype(np.float32)
+
+
+def _spectral_shapes(head: Head, hertz: np.ndarray, samples: int) -> np.ndarray:
+    """Each rhythm's and the background's spectrum at its amplitude, shape (parts, 1, bins)."""
+    peaks = np.exp(-0.25 * ((hertz - head.centres[:, None]) / _RHYTHMS[:, 1:2]) ** 2)
+    shapes = np.vstack([peaks, (hertz > 0) / np.sqrt(np.maximum(hertz, 1.0))])
+    amplitudes = np.append(_RHYTHMS[:, 2], _BACKGROUND_MICROVOLTS)
+    gains = amplitudes * samples / (2 * np.linalg.norm(shapes, axis=1))
+    return (gains[:, None] * shapes)[:, None]
+
+
+def _power_pattern(channels: tuple[str, ...], label: int) -> np.ndarray:
+    planted = [channels.index(name) for name in PLANTED if name in channels]
+    planted = planted if len(planted) >= 2 else list(range(min(4, len(channels))))
+    # Classes lie apart on a circle, which each electrode sees from its own angle.
+    angles = 2.4 * label + np.array([0.0, np.pi, 0.8, 0.8 + np.pi])[: len(planted)]
+    pattern = np.zeros((len(_RHYTHMS) + 1, len(channels)))
+    pattern[_BETA, planted] = pattern[_GAMMA, planted] = np.cos(angles)
+    pattern[_ALPHA, planted] = -np.cos(angles)
+    return pattern
+
+
+def _lock_phases(noise: np.ndarray, strength: float, pattern: np.random.Generator) -> None:
+    """A third of the electrodes share alpha and beta, each at its own lag and unchanged power."""
+    leader, *group = pattern.permutation(noise.shape[1])[: max(2, noise.shape[1] // 3)]
+    lags = np.exp(1j * np.linspace(0.5, 2.6, len(group)))[:, None]
+    for band in (_ALPHA, _BETA):
+        own = np.sqrt(1 - strength**2) * noise[band, group]
+        noise[band, group] = own + strength * lags * noise[band, leader]
+
+
+def _drive(
+    noise: np.ndarray, hertz: np.ndarray, strength: float, pattern: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs, on one side or across, in which one electrode repeats the other after a delay."""
+    count = min(6, noise.shape[1] // 2)
+    drivers, driven = pattern.permutation(noise.shape[1])[: 2 * count].reshape(2, count)
+    delayed = noise[:, drivers] * np.exp(-2j * np.pi * hertz * _DELAY_SECONDS)
+    noise[:, driven] = np.sqrt(1 - strength**2) * noise[:, driven] + strength * delayed
+    return drivers, driven

@@ -1,0 +1,82 @@
+"""Who may write to a run's folder, and when."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from emonet import storage
+from emonet.errors import EmonetError
+from emonet.evaluation.records import Study
+
+_RUN_FILES = (
+    "results.json", "predictions.csv", "config.yaml", "report.html", "scores.csv", "scores.tex",
+    "models", "tensorboard",
+)  # fmt: skip
+# Keys that say where and how fast a run goes, and not what it finds.
+LOGISTICS = ("out", "cache", "resume", "jobs", "trust", "trainer.devices")
+
+
+def check_free(out: Path, resume: bool = False) -> None:
+    """Refuse a folder that holds a run, unless that run is to be resumed."""
+    if out.exists() and not out.is_dir():
+        raise EmonetError(f"out={out} is a file. Name a new folder.")
+    if resume and Study.exists(out):
+        return
+    if Study.exists(out) or any((out / name).exists() for name in _RUN_FILES):
+        unfinished = Study.exists(out) and not (out / "results.json").exists()
+        remedy = "Add resume=true to finish it, or choose" if unfinished else "Choose"
+        raise EmonetError(f"{out} already holds a run. {remedy} another out.")
+
+
+@contextmanager
+def claimed(out: Path) -> Iterator[None]:
+    """Keep every other process out of the folder."""
+    lock = FileLock(out / ".lock", timeout=0)
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout as error:
+        raise EmonetError(
+            f"another run is writing to {out}. Wait, or choose another out."
+        ) from error
+    except OSError as error:
+        raise storage.cannot_write(out, error) from error
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def differences(
+    before: Mapping[str, Any], after: Mapping[str, Any], ignored: tuple[str, ...] = LOGISTICS
+) -> dict[str, tuple[Any, Any]]:
+    """The dotted keys whose values differ between two configs."""
+    old, new = flatten(before), flatten(after)
+    changed = (key for key in old | new if key not in ignored and old.get(key) != new.get(key))
+    return {key: (old.get(key), new.get(key)) for key in changed}
+
+
+def flatten(config: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for name, value in config.items():
+        flat |= (
+            flatten(value, f"{prefix}{name}.")
+            if isinstance(value, Mapping)
+            else {prefix + name: value}
+        )
+    return flat
+
+
+def check_same_config(out: Path, config: Mapping[str, Any]) -> None:
+    changed = differences(Study.open(out).config, config)
+    if changed:
+        listed = "; ".join(
+            f"{key} was {old}, now {new}" for key, (old, new) in list(changed.items())[:4]
+        )
+        raise EmonetError(
+            f"{out} cannot be resumed with a changed config ({listed}). Repeat the first command"
+            " with resume=true, or choose another out."
+        )

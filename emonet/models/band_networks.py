@@ -1,0 +1,225 @@
+"""One network per band, trained side by side on sparse maps: what HCNN and SAE share."""
+
+import math
+from typing import Literal
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from emonet.datamodules.windows import Schema, Views, Windows
+from emonet.errors import EmonetError, require_number
+from emonet.exhibit import Exhibit
+from emonet.features.maps import MAP_SIZE, map_indices
+from emonet.models.base import Classifier, Output, Probabilities
+from emonet.models.fitted import Fitted, Standardiser
+from emonet.models.inner import class_weights, thin
+from emonet.models.layer_pictures import layer_exhibits
+
+_ABSENT_LOGIT = -1e4
+_WINDOWS_PICTURED = 300
+
+
+class BandLayer(nn.Module):
+    """A layer's weights for every band, shape (bands, outputs, inputs, *kernel)."""
+
+    def __init__(self, bands: int, outputs: int, inputs: int, *kernel: int) -> None:
+        super().__init__()
+        bound = math.sqrt(6 / ((inputs + outputs) * math.prod(kernel)))
+        weight = torch.empty(bands, outputs, inputs, *kernel).uniform_(-bound, bound)
+        self.weight, self.bias = nn.Parameter(weight), nn.Parameter(torch.zeros(bands, outputs))
+
+    def forward(self, x: Tensor) -> Tensor:
+        """As a dense layer: (windows, bands, inputs) to (windows, bands, outputs)."""
+        return torch.baddbmm(self.bias[:, None], x.transpose(0, 1), self.weight.mT).transpose(0, 1)
+
+
+class BandNetworks(Classifier):
+    """Scaling, maps, loss and outputs. A subclass gives `layers` and `representations`.
+
+    Args:
+        batch_size: By default a tenth of the training windows, from 16 to 128.
+        joint: Whether to train the summed logits too, or to keep the bands independent.
+        window_noise: Deviation of one training offset per window, in standardised units.
+        electrode_noise: The same, of one offset per electrode and band.
+        balanced: Whether classes weigh equally in the loss.
+    """
+
+    tunable = True
+    predicts_while_training = True
+    name: str
+    layer_names: list[str]
+    layers: nn.ModuleList
+    placed: Tensor
+    cells: Tensor
+    weights: Tensor
+
+    def __init__(
+        self,
+        schema: Schema,
+        epochs: int = 15,
+        batch_size: int | None = None,
+        learning_rate: float = 0.002,
+        optimiser: Literal["adam", "sgd"] = "adam",
+        activation: Literal["relu", "sigmoid"] = "relu",
+        loss: Literal["cross_entropy", "squared_error"] = "cross_entropy",
+        standardise: bool = True,
+        joint: bool = True,
+        window_noise: float = 0.7,
+        electrode_noise: float = 0.5,
+        balanced: bool = True,
+    ) -> None:
+        super().__init__(schema)
+        require_number("model.epochs", epochs, at_least=1)
+        require_number("model.learning_rate", learning_rate, above=0)
+        require_number("model.window_noise", window_noise, at_least=0)
+        require_number("model.electrode_noise", electrode_noise, at_least=0)
+        if batch_size is not None:
+            require_number("model.batch_size", batch_size, at_least=1)
+        self.epochs, self.batch_size, self.learning_rate = epochs, batch_size, learning_rate
+        self.optimiser, self.loss, self.joint, self.balanced = optimiser, loss, joint, balanced
+        self.activate = torch.relu if activation == "relu" else torch.sigmoid
+        self.window_noise, self.electrode_noise = window_noise, electrode_noise
+        self.primary = Output(self.name)
+        self.view, self.bands, channels = self._find_view(schema)
+        self.scaler = Standardiser() if standardise else None
+        self.classes = Fitted("present")
+        placed, cells = map_indices(channels)
+        if not placed:
+            raise EmonetError(f"none of {', '.join(channels)} has a place on the map.")
+        if len(placed) < len(channels):
+            unplaced = ", ".join(name for at, name in enumerate(channels) if at not in placed)
+            self.notices.append(
+                f"The 20×20 map has no place for {unplaced}; {self.name} omits them."
+            )
+        self.register_buffer("placed", torch.tensor(placed), persistent=False)
+        self.register_buffer("cells", torch.tensor(cells), persistent=False)
+
+    def representations(self, maps: Tensor) -> list[Tensor]:
+        """Each hidden layer's output, shape (windows, bands, ...), from (windows, bands, 20, 20)."""
+        raise NotImplementedError
+
+    def logits(self, maps: Tensor) -> Tensor:
+        """Shape (windows, bands, classes)."""
+        return self.layers[-1](self.representations(maps)[-1].flatten(2))
+
+    def maps(self, views: Views, noisy: bool = False) -> Tensor:
+        """Scaled features on maps whose empty cells are zero, shape (windows, bands, 20, 20)."""
+        x = views[self.view]
+        x = self.scaler(x) if self.scaler else x
+        if noisy and (self.window_noise or self.electrode_noise):
+            x = x + self.window_noise * torch.randn_like(x[:, :1, :1])
+            x = x + self.electrode_noise * torch.randn_like(x)
+        # Bands last in memory: the layout in which grouped convolutions are fastest.
+        maps = x.new_zeros((len(x), MAP_SIZE**2, len(self.bands)))
+        maps.index_copy_(1, self.cells, x.mT.index_select(1, self.placed))
+        return maps.mT.unflatten(-1, (MAP_SIZE, MAP_SIZE))
+
+    def embed(self, views: Views) -> Tensor:
+        return self.representations(self.maps(views))[-1].flatten(1)
+
+    def forward(self, views: Views) -> Probabilities:
+        logits = self._present_only(self.logits(self.maps(views)))
+        evidence = logits if self.loss == "cross_entropy" else functional.logsigmoid(logits)
+        bands = evidence.softmax(-1)
+        fused = logits.sum(1).softmax(-1) if self.joint else bands.mean(1)
+        outputs = {Output(self.name, band): bands[:, at] for at, band in enumerate(self.bands)}
+        return {self.primary: fused} | (outputs if self.comparisons else {})
+
+    def batch_size_for(self, windows: int) -> int:
+        return self.batch_size or min(128, max(16, windows // 10))
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        free = [parameter for parameter in self.parameters() if parameter.requires_grad]
+        if self.optimiser == "sgd":
+            return torch.optim.SGD(free, self.learning_rate)
+        # The fused kernel unscales by itself, which rules out gradient clipping.
+        fused = self.device.type == "cpu" and not self.trainer.gradient_clip_val
+        return torch.optim.Adam(free, self.learning_rate, fused=fused)
+
+    def on_fit_start(self) -> None:
+        train = self.training_windows
+        if self.scaler:
+            self.scaler.fit(train.views[self.view])
+        weights = class_weights(train.labels, self.n_classes)
+        self.classes.present = weights > 0
+        self.weights = weights if self.balanced else torch.ones_like(weights)
+
+    def on_train_epoch_start(self) -> None:
+        self._totals = self.weights.new_zeros((2, len(self.bands) + 1))
+        self._seen = 0
+
+    def training_step(self, batch: Windows, batch_index: int) -> Tensor:
+        logits = self.logits(self.maps(batch.views, noisy=True)).float()
+        logits = self._present_only(torch.cat([logits, logits.sum(1, keepdim=True)], dim=1))
+        labels = batch.labels[:, None].expand(logits.shape[:2])
+        if self.loss == "cross_entropy":
+            losses = functional.cross_entropy(logits.mT, labels, reduction="none")
+        else:
+            wanted = torch.zeros_like(logits).scatter_(-1, labels[..., None], 1.0)
+            losses = 0.5 * (logits.sigmoid() - wanted).square().sum(-1)
+        losses = (losses * self.weights[labels]).sum(0)
+        self._totals += torch.stack([losses.detach(), (logits.argmax(-1) == labels).sum(0)])
+        self._seen += len(batch)
+        # The bands' own losses keep each band's score meaningful under joint training.
+        return (losses[-1] + losses[:-1].mean() if self.joint else losses[:-1].sum()) / len(batch)
+
+    def on_train_epoch_end(self) -> None:
+        means = (self._totals / max(1, self._seen)).tolist()
+        if not math.isfinite(sum(means[0])):
+            raise EmonetError(f"{self.name}'s loss is no longer finite. Lower model.learning_rate.")
+        curves = {
+            f"train_{measure}/{view}": value
+            for measure, values in zip(("loss", "accuracy"), means, strict=True)
+            for view, value in zip([*self.bands, "all"], values, strict=True)
+        }
+        self.log_dict(curves, batch_size=1)
+
+    def start_from(self, fitted: Classifier, freeze: int = 0) -> None:
+        """Bands are matched by name. The scaler is fitted anew, as is the head for new classes."""
+        if type(fitted) is not type(self) or not isinstance(fitted, BandNetworks):
+            raise EmonetError(
+                f"the checkpoint holds {fitted.primary.model}, not {self.name}. Use the experiment"
+                " that trained it."
+            )
+        require_number("freeze", freeze, at_least=0, below=len(self.layers), whole=True)
+        shared = [band for band in self.bands if band in fitted.bands]
+        shapes = [[each.weight.shape[1:] for each in net.layers[:-1]] for net in (self, fitted)]
+        if shapes[0] != shapes[1] or not shared or self.activate is not fitted.activate:
+            raise EmonetError(
+                "the checkpoint's layers, activation or bands differ from this model's. Use the"
+                " settings that emonet inspect shows for it."
+            )
+        if len(shared) < len(self.bands):
+            if freeze:
+                raise EmonetError(
+                    f"the checkpoint lacks some bands (it has {', '.join(fitted.bands)}), whose"
+                    " layers cannot be frozen untrained. Set freeze=0, or name features.bands."
+                )
+            self.notices.append("Bands that the checkpoint lacks start from random weights.")
+        same_classes = fitted.schema["classes"] == self.schema["classes"]
+        if not same_classes:
+            self.notices.append("The classes differ from the checkpoint's, so the head is new.")
+        ours, theirs = ([net.bands.index(band) for band in shared] for net in (self, fitted))
+        kept = self.layers if same_classes else self.layers[:-1]
+        for depth, (layer, source) in enumerate(zip(kept, fitted.layers, strict=False)):
+            for new, old in zip(layer.parameters(), source.parameters(), strict=True):
+                new.data[ours] = old.data[theirs].to(new.device)
+                new.requires_grad_(depth >= freeze)
+
+    @torch.no_grad()
+    def exhibits(self, train: Windows) -> list[Exhibit]:
+        sample = train[thin(train.labels, _WINDOWS_PICTURED)].to(self.device)
+        maps = self.maps(sample.views)
+        layers = [maps.flatten(2)[..., self.cells], *self.representations(maps)]
+        named = dict(zip(["input", *self.layer_names], layers, strict=True))
+        return layer_exhibits(named, sample.labels, self.schema["classes"], self.bands)
+
+    def _present_only(self, logits: Tensor) -> Tensor:
+        return logits.where(self.classes.get_buffer("present"), _ABSENT_LOGIT)
+
+    def _find_view(self, schema: Schema) -> tuple[str, list[str], list[str]]:
+        for name, axes in schema["views"].items():
+            if list(axes) == ["band", "channel"]:
+                return name, axes["band"], axes["channel"]
+        raise EmonetError(f"{self.name} needs a value per band and electrode. Use features=de.")

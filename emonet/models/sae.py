@@ -1,0 +1,89 @@
+"""The stacked autoencoder that Li, Zhang and He (2018) compare with, one per band."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from emonet.datamodules.fold import Batches
+from emonet.datamodules.windows import Schema
+from emonet.errors import EmonetError, require_number
+from emonet.features.maps import MAP_SIZE
+from emonet.models.band_networks import BandLayer, BandNetworks
+from emonet.models.base import Classifier
+
+_PRETRAINING_RATE = 0.002
+
+
+class SAE(BandNetworks):
+    """Dense layers on the flattened map, each pretrained to rebuild its input, then tuned.
+
+    Args:
+        pretrain_epochs: Unlabelled passes over the training windows, per layer.
+    """
+
+    name = "sae"
+    method = (
+        "Each band's flattened 20×20 map went through its own stacked autoencoder, pretrained"
+        " layer by layer and then tuned with labels, and the bands' outputs were fused."
+    )
+
+    def __init__(
+        self,
+        schema: Schema,
+        hidden: Sequence[int] = (200, 100),
+        pretrain_epochs: int = 5,
+        **recipe: Any,
+    ) -> None:
+        super().__init__(schema, **recipe)
+        self.save_hyperparameters(logger=False)
+        require_number("model.pretrain_epochs", pretrain_epochs, at_least=0)
+        if not 1 <= len(hidden) <= 8 or not all(2 <= size <= 4096 for size in hidden):
+            raise EmonetError("model.hidden must list one to eight sizes from 2 to 4096.")
+        self.pretrain_epochs = pretrain_epochs
+        self.layer_names = [f"hidden {depth + 1}" for depth in range(len(hidden))]
+        sizes = pairwise([MAP_SIZE**2, *hidden, self.n_classes])
+        self.layers = nn.ModuleList(
+            BandLayer(len(self.bands), outputs, inputs) for inputs, outputs in sizes
+        )
+
+    def representations(self, maps: Tensor) -> list[Tensor]:
+        outputs = [maps.flatten(2).contiguous()]
+        for layer in self.layers[:-1]:
+            outputs.append(self.activate(layer(outputs[-1])))
+        return outputs[1:]
+
+    def start_from(self, fitted: Classifier, freeze: int = 0) -> None:
+        super().start_from(fitted, freeze)
+        self.pretrain_epochs = 0
+
+    def on_fit_start(self) -> None:
+        super().on_fit_start()
+        if self.pretrain_epochs:
+            errors = [self._pretrain(depth) for depth in range(len(self.layers) - 1)]
+            self.notes["reconstruction_error"] = dict(zip(self.layer_names, errors, strict=True))
+
+    def _pretrain(self, depth: int) -> list[float]:
+        """Train one layer as an autoencoder, and return its mean squared error per epoch."""
+        encoder, train = self.layers[depth], self.training_windows
+        bands, outputs, inputs = encoder.get_parameter("weight").shape
+        with self.device:
+            decoder = BandLayer(bands, inputs, outputs)
+        parameters = [*encoder.parameters(), *decoder.parameters()]
+        optimiser = torch.optim.Adam(parameters, _PRETRAINING_RATE, fused=self.device.type == "cpu")
+        batches = Batches(train, self.batch_size_for(len(train)))
+        errors = self.weights.new_zeros(self.pretrain_epochs)
+        for epoch in range(self.pretrain_epochs):
+            for batch in batches:
+                with torch.no_grad():
+                    x = self.maps(batch.views).flatten(2).contiguous()
+                    for layer in self.layers[:depth]:
+                        x = self.activate(layer(x))
+                error = (decoder(self.activate(encoder(x))) - x).square().mean()
+                error.backward()
+                optimiser.step()
+                optimiser.zero_grad()
+                errors[epoch] += error.detach() / len(batches)
+        return errors.tolist()

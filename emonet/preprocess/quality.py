@@ -1,0 +1,82 @@
+"""Flat, clipped and non-finite stretches of a raw signal."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+FAULTS = ("non-finite", "flat", "clipped")
+_FLAT_SECONDS = 0.25
+_CLIPPED_SECONDS = 0.02
+_FEWEST_CLIPPED_SAMPLES = 4
+# A window of a whole trial would rarely be free of every fault, so long ones may hold a little.
+_LONG_WINDOW_SECONDS = 10.0
+_SHARE_TOLERATED_IF_LONG = 0.05
+# In µV. No EEG comes near it, and its square would overflow float32.
+_LARGEST_VALUE = 1e12
+
+
+@dataclass(frozen=True, eq=False)
+class Damage:
+    """What is wrong with a signal.
+
+    Attributes:
+        samples: For each of `FAULTS`, whether any live channel has it, shape (faults, samples).
+        dead: The channels that are flat or lost for most of the time that the others are not.
+            They stay in: leaving their windows out would leave nothing.
+    """
+
+    samples: np.ndarray
+    dead: list[int]
+    sfreq: float
+
+    def fault_of_windows(self, starts: np.ndarray, seconds: float) -> np.ndarray:
+        """Each window's first fault as an index into `FAULTS`, or −1. `starts` are in seconds."""
+        total = self.samples.shape[1]
+        first, past = (
+            np.rint(edge * self.sfreq).astype(int).clip(0, total)
+            for edge in (starts, starts + seconds)
+        )
+        running = np.pad(self.samples.cumsum(axis=1), ((0, 0), (1, 0)))
+        tolerated = _SHARE_TOLERATED_IF_LONG * (seconds > _LONG_WINDOW_SECONDS) * (past - first)
+        faulty = running[:, past] - running[:, first] > tolerated
+        return np.where(faulty.any(axis=0), faulty.argmax(axis=0), -1)
+
+
+def lost_samples(data: np.ndarray) -> np.ndarray:
+    return ~(np.abs(data) < _LARGEST_VALUE)
+
+
+def find_damage(data: np.ndarray, sfreq: float) -> Damage:
+    """Examine a signal of shape (channels, samples) as it was recorded, before any filter."""
+    lost = lost_samples(data)
+    flat, clipped = np.zeros_like(lost), np.zeros_like(lost)
+    channel, first, past = _constant_runs(data)
+    is_flat = past - first >= _FLAT_SECONDS * sfreq
+    is_long = past - first >= max(_FEWEST_CLIPPED_SAMPLES, _CLIPPED_SECONDS * sfreq)
+    if (is_long | is_flat).any():
+        known = np.where(lost, np.nan, data)
+        level = data[channel, first]
+        at_limit = (level == np.fmax.reduce(known, axis=1)[channel]) | (
+            level == np.fmin.reduce(known, axis=1)[channel]
+        )
+        for mask, runs in ((flat, is_flat), (clipped, is_long & at_limit & ~is_flat)):
+            edges = np.zeros((len(data), data.shape[1] + 1), dtype=np.int8)
+            edges[channel[runs], first[runs]] += 1
+            edges[channel[runs], past[runs]] -= 1
+            mask |= edges.cumsum(axis=1, dtype=np.int8)[:, :-1] > 0
+    silent = lost | flat
+    if not (silent.any() or clipped.any()):
+        return Damage(np.zeros((len(FAULTS), data.shape[1]), dtype=bool), [], sfreq)
+    all_silent = silent.all(axis=0)
+    dead = (silent & ~all_silent).sum(axis=1) > 0.5 * (~all_silent).sum()
+    live = ~dead if not dead.all() else dead
+    samples = np.stack([mask[live].any(axis=0) for mask in (lost, flat, clipped)])
+    return Damage(samples, np.flatnonzero(dead).tolist(), sfreq)
+
+
+def _constant_runs(data: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The channel, first sample and end of every run of three or more equal samples."""
+    repeats = data[:, 1:] == data[:, :-1]
+    inside = np.pad(repeats[:, 1:] & repeats[:, :-1], ((0, 0), (1, 1)))
+    channel, edge = np.divmod(np.flatnonzero(inside[:, 1:] != inside[:, :-1]), inside.shape[1] - 1)
+    return channel[::2], edge[::2], edge[1::2] + 2

@@ -1,0 +1,43 @@
+"""Average and REST references."""
+
+from functools import lru_cache
+
+import mne
+import numpy as np
+
+from emonet import electrodes
+
+_VOLTS_PER_MICROVOLT = 1e-6
+
+
+def as_raw(data: np.ndarray, sfreq: float, channels: tuple[str, ...]) -> mne.io.RawArray:
+    """Microvolts as an MNE recording with template positions. Constant channels are marked bad."""
+    volts = np.multiply(data, _VOLTS_PER_MICROVOLT, dtype=np.float64)
+    raw = mne.io.RawArray(volts, _info(channels, sfreq).copy())
+    raw.info["bads"] = [channels[at] for at in np.flatnonzero(np.ptp(data, axis=1) == 0)]
+    return raw
+
+
+def rereference(raw: mne.io.BaseRaw, reference: str) -> None:
+    """Change the reference in place. Bad channels neither count nor change."""
+    if len(raw.ch_names) - len(raw.info["bads"]) < 2:
+        return
+    if reference == "average":
+        raw.set_eeg_reference("average")
+    else:
+        raw.set_eeg_reference("REST", forward=_lead_field(tuple(raw.ch_names)))
+
+
+@lru_cache(maxsize=4)
+def _info(channels: tuple[str, ...], sfreq: float) -> mne.Info:
+    places = dict(zip(channels, electrodes.positions(channels), strict=True))
+    montage = mne.channels.make_dig_montage(places, coord_frame="head")
+    return mne.create_info(list(channels), sfreq, "eeg").set_montage(montage)
+
+
+@lru_cache(maxsize=2)
+def _lead_field(channels: tuple[str, ...]) -> mne.Forward:
+    # The sphere is fitted to the whole template, since a few electrodes would not settle it.
+    sphere = mne.make_sphere_model("auto", "auto", _info(electrodes.all_electrodes(), 1.0))
+    sources = mne.setup_volume_source_space(sphere=sphere, exclude=30.0, pos=15.0)
+    return mne.make_forward_solution(_info(channels, 1.0), trans=None, src=sources, bem=sphere)

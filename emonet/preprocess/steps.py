@@ -1,0 +1,131 @@
+"""Cleaning of a continuous recording: rate, filters, reference and ICA, through MNE."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from emonet.errors import EmonetError, require_number
+from emonet.preprocess.quality import lost_samples
+from emonet.trial import Layout, Recording
+
+Auto = Literal["auto"]
+_NOTCH_WIDTH = 2.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Preprocess:
+    """Each step is off when None. `auto` takes what the data set advises, usually nothing.
+
+    Attributes:
+        resample, highpass, lowpass, notch: In Hz.
+        ica: Remove eye and muscle components, found by their signature or by ICLabel.
+        baseline: Subtract the mean features of each trial's resting stretch; `optional` does so
+            if the data has such stretches.
+    """
+
+    resample: float | Auto | None = "auto"
+    highpass: float | Auto | None = "auto"
+    lowpass: float | Auto | None = "auto"
+    notch: float | Auto | None = "auto"
+    reference: Literal["average", "rest", "auto"] | None = "auto"
+    ica: bool | Literal["iclabel", "auto"] | None = "auto"
+    baseline: bool | Literal["optional", "auto"] | None = "auto"
+
+    def __post_init__(self) -> None:
+        for name in ("highpass", "lowpass", "notch"):
+            if self._hertz(name) is not None:
+                require_number(f"preprocess.{name}", self._hertz(name), at_least=0.01)
+        if self._hertz("resample") is not None:
+            require_number("preprocess.resample", self.resample, at_least=16, at_most=20_000)
+        if self._hertz("notch") is not None:
+            require_number("preprocess.notch", self.notch, at_least=5)
+
+    def advised(self, advice: Mapping[str, Any]) -> "Preprocess":
+        """These steps with every `auto` settled."""
+        automatic = [each.name for each in fields(self) if getattr(self, each.name) == "auto"]
+        return replace(self, **{name: advice.get(name) for name in automatic})
+
+    @property
+    def mixes_channels(self) -> bool:
+        return bool(self.reference or self.ica)
+
+    def layout_after(self, native: Layout, sfreq: float | None) -> Layout:
+        """What cleaned recordings hold. `sfreq` is the rate that the features need, if any."""
+        sfreq = float(sfreq or self._hertz("resample") or native.sfreq)
+        lowest = max(native.passband[0], self._hertz("highpass") or 0.0)
+        limits = [native.passband[1], self._hertz("lowpass"), native.sfreq / 2, sfreq / 2]
+        highest = min(limit for limit in limits if limit)
+        if lowest >= highest:
+            raise EmonetError(
+                f"the filters leave nothing: the pass band would run from {lowest:g} to"
+                f" {highest:g} Hz. Lower preprocess.highpass or raise preprocess.lowpass."
+            )
+        if self.mixes_channels and len(native.channels) < 2:
+            raise EmonetError(
+                "a reference or ICA needs several electrodes. Set preprocess.reference=null and"
+                " preprocess.ica=false."
+            )
+        return replace(native, sfreq=sfreq, passband=(lowest, highest))
+
+    def notices(self, layout: Layout) -> list[str]:
+        notices = [
+            f"The {name} filter at {self._hertz(name):g} Hz is skipped: the data ends at"
+            f" {layout.sfreq / 2:g} Hz."
+            for name in ("lowpass", "notch")
+            if self._hertz(name) and not self._below_nyquist(name, layout.sfreq)
+        ]
+        if self.ica:
+            notices.append(
+                "ICA was fitted on each whole recording, test trials too, without labels."
+            )
+        return notices
+
+    def __call__(self, recording: Recording, sfreq: float) -> Recording:
+        """A finite, cleaned copy at `sfreq`; the recording itself if there is nothing to do."""
+        data = _bridge_gaps(recording.data)
+        highpass, lowpass = self._hertz("highpass"), self._below_nyquist("lowpass", sfreq)
+        notch = self._below_nyquist("notch", sfreq)
+        if sfreq == recording.sfreq and not (highpass or lowpass or notch or self.mixes_channels):
+            return replace(recording, data=data)
+
+        import mne
+
+        from emonet.preprocess.ica import remove_artefacts
+        from emonet.preprocess.reference import as_raw, rereference
+
+        with mne.use_log_level("error"):
+            raw = as_raw(data, recording.sfreq, recording.channels)
+            if sfreq != recording.sfreq:
+                raw.resample(sfreq, npad="auto")
+            if highpass or lowpass:
+                raw.filter(highpass, lowpass)
+            if notch:
+                raw.notch_filter(notch, notch_widths=_NOTCH_WIDTH)
+            if self.ica:
+                remove_artefacts(raw, use_iclabel=self.ica == "iclabel")
+            if self.reference:
+                rereference(raw, self.reference)
+            return replace(recording, data=raw.get_data(units="uV").astype(np.float32), sfreq=sfreq)
+
+    def _hertz(self, name: str) -> float | None:
+        value = getattr(self, name)
+        return None if value == "auto" else value
+
+    def _below_nyquist(self, name: str, sfreq: float) -> float | None:
+        value = self._hertz(name)
+        margin = _NOTCH_WIDTH if name == "notch" else 0.0
+        return value if value and value + margin < sfreq / 2 else None
+
+
+def _bridge_gaps(data: np.ndarray) -> np.ndarray:
+    """Straight lines across lost samples, so that filters neither ring nor spread NaN."""
+    lost = lost_samples(data)
+    if not lost.any():
+        return data
+    data, clock = data.copy(), np.arange(data.shape[-1])
+    for channel in np.flatnonzero(lost.any(axis=1)):
+        kept = ~lost[channel]
+        data[channel] = np.interp(clock, clock[kept], data[channel, kept]) if kept.any() else 0.0
+    return data
