@@ -1,6 +1,6 @@
 """Which data set a path holds."""
 
-import re
+from collections.abc import Callable
 from pathlib import Path
 
 from emonet.datasets import bids, deap, dreamer, faced, mahnob, seed
@@ -22,36 +22,40 @@ def detect(path: Path) -> Dataset | None:
     """The data set or trial table at a path. None for a recording, or for anything else."""
     path = Path(path)
     if path.is_file():
-        if re.fullmatch(dreamer.FILE_NAME, path.name, re.IGNORECASE):
-            return dreamer.Dreamer(path)
-        return TableDataset(path) if _is_trial_table(path) else None
+        if _is_trial_table(path):
+            return TableDataset(path)
+        # Other MATLAB files with such names may well be the user's own recordings.
+        is_own = path.suffix.lower() == ".mat" and not find_files(path, dreamer.FILE_NAME)
+        return None if is_own else _by_file_names(path)
     if not path.is_dir():
         return None
-    named = [file for file in find_files(path, r"trials\.\w+", depth=0) if _is_trial_table(file)]
-    if len(named) == 1:
-        return TableDataset(named[0])
+    if table := _only_table(path):
+        return TableDataset(table)
     if bids.recording_files(path):
         return bids.Bids(path)
     if files := find_files(path, seed.FILE_NAME):
         return _seed_family(path, files)
-    for pattern, kind in (
-        (mahnob.FILE_NAME, mahnob.Mahnob),
-        (dreamer.FILE_NAME, dreamer.Dreamer),
-        (faced.FILE_NAME, faced.Faced),
-        (deap.FILE_NAME, deap.Deap),
-    ):
-        if find_files(path, pattern):
-            return kind(path)
-    tables = [
-        file for file in find_files(path, ".*", depth=0) if file.suffix.lower() in TABLE_SUFFIXES
-    ]
-    tables = list(
-        filter(
-            _is_trial_table,
-            sorted(tables, key=lambda file: file.stat().st_size)[:_MOST_TABLES_TRIED],
-        )
-    )
-    return TableDataset(tables[0]) if len(tables) == 1 else None
+    return _by_file_names(path)
+
+
+def _by_file_names(path: Path) -> Dataset | None:
+    kinds: dict[str, Callable[[Path], Dataset]] = {
+        mahnob.FILE_NAME: mahnob.Mahnob,
+        dreamer.FILE_NAME: dreamer.Dreamer,
+        faced.FILE_NAME: faced.Faced,
+        deap.FILE_NAME: deap.Deap,
+    }
+    return next((kind(path) for pattern, kind in kinds.items() if find_files(path, pattern)), None)
+
+
+def _only_table(folder: Path) -> Path | None:
+    """The table called `trials`, or else the only one among the folder's smallest files."""
+    files = [file for file in find_files(folder, ".*", depth=0) if file.is_file()]
+    files = [file for file in files if file.suffix.lower() in TABLE_SUFFIXES]
+    files = [file for file in files if file.stem.lower() == "trials"] or files
+    smallest = sorted(files, key=lambda file: file.stat().st_size)[:_MOST_TABLES_TRIED]
+    tables = list(filter(_is_trial_table, smallest))
+    return tables[0] if len(tables) == 1 else None
 
 
 def _is_trial_table(path: Path) -> bool:

@@ -1,5 +1,6 @@
 """The user's own recordings, listed in a trial table."""
 
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -67,6 +68,7 @@ class TableDataset(Dataset):
         problems += overlapping + _repeated_names(
             rows, named_only=bool(overlapping) or not self.require_labels
         )
+        problems += _look_alikes(rows)
         gaze_uses = Counter(row.gaze.path for row in rows if row.gaze)
         shared_gaze = frozenset(path for path, uses in gaze_uses.items() if uses > 1)
         files = [file for same in by_file.values() for file in self._files(same, shared_gaze)]
@@ -99,7 +101,7 @@ class TableDataset(Dataset):
         if not self.events or row.event is not None or row.epoch:
             return [row]
         return [
-            replace(row, event=event, label=label or row.label)
+            replace(row, event=event, label=label or row.label, event_is_optional=True)
             for event, label in self.events.items()
         ]
 
@@ -148,3 +150,19 @@ def _repeated_names(rows: Sequence[Row], named_only: bool) -> list[str]:
                 f"{row.session}, in row {earlier.number}. Rename it, or fill in a session column."
             )
     return problems
+
+
+def _look_alikes(rows: Sequence[Row]) -> list[str]:
+    """A slip of the shift key would split one class, or put one person on both sides of a split."""
+    first: dict[object, tuple[str, Row]] = {}
+    problems = {}
+    for row in rows:
+        for column, text in (("subject", row.subject), ("label", row.label or "")):
+            folded = unicodedata.normalize("NFKC", text).casefold().rstrip(".")
+            spelling, earlier = first.setdefault((column, folded), (text, row))
+            if spelling != text and (column, text) not in problems:
+                problems[column, text] = (
+                    f"{row.where}: {column} '{text}' is nearly '{spelling}' of row "
+                    f"{earlier.number}. Spell them the same, or clearly apart."
+                )
+    return list(problems.values())

@@ -179,17 +179,19 @@ class TableFile:
 
     def _cuts(self, header: Header, problems: list[str]) -> list[Cut]:
         first = self.rows[0]
-        triggers = cache(lambda: read_triggers(first.file.path, first.hints))
+        rows, marks = (*self.rows, *self.others), header.annotations
+        if header.epochs is None and any(row.event and not _matching(row, marks) for row in rows):
+            marks += read_triggers(first.file.path, first.hints)
+        served = {row.number for row in rows if row.event_is_optional and _matching(row, marks)}
         cuts: list[Cut] = []
-        for row in (*self.rows, *self.others):
+        for row in rows:
             try:
-                if header.epochs is not None:
+                if row.number in served and not _matching(row, marks):
+                    log.warning(f"{row.where}: {row.file.name} has no event '{row.event}'.")
+                elif header.epochs is not None:
                     cuts += _epoch_cuts(row, header)
                 elif row.event is not None:
-                    marks = header.annotations
-                    cuts += _event_cuts(
-                        row, header, marks if _matching(row, marks) else marks + triggers()
-                    )
+                    cuts += _event_cuts(row, header, marks)
                 else:
                     cuts.append(_plain_cut(row, header))
             except EmonetError as error:

@@ -52,6 +52,7 @@ class Row:
     Attributes:
         where: The table and the row's number, for messages.
         epoch: A number from 1, or 0 for all.
+        event_is_optional: The event is one of `data.events`, of which a file needs only some.
     """
 
     where: str
@@ -72,6 +73,7 @@ class Row:
     baseline: Named | None
     baseline_onset: float | None
     baseline_duration: float | None
+    event_is_optional: bool = False
 
 
 def column_of(title: str) -> str | None:

@@ -15,7 +15,7 @@ _SAME_STEM = {
     ".cdt": (".cdt.dpa", ".cdt.dpo", ".cdt.cef"),
     ".cnt": (".evt", ".seg"),
 }
-_BRAINVISION_LINK = re.compile(rb"^\s*(?:DataFile|MarkerFile)\s*=\s*(.*?)\s*$", re.I | re.M)
+_BRAINVISION_LINK = re.compile(rb"^(?:DataFile|MarkerFile) ?=(.*)", re.I | re.M)
 _HEADER_BYTES = 65536
 
 
@@ -53,7 +53,7 @@ def _brainvision_files(header: Path) -> list[Path]:
             links = _BRAINVISION_LINK.findall(file.read(_HEADER_BYTES))
     except OSError:
         return []
-    return [header.parent / _decoded(link) for link in links if link]
+    return [header.parent / _decoded(link) for link in map(bytes.strip, links) if link]
 
 
 def _decoded(link: bytes) -> str:

@@ -42,6 +42,12 @@ def detect_encoding(sample: bytes, name: str, stated: str | None = None) -> str:
         if _decoded(sample, stated) is None:
             raise EmonetError(f"{name} is not in the encoding {stated}. Save it as UTF-8.")
         return stated
+    mended = sample.decode("utf-8", "replace")
+    if 4 * mended.count("\ufffd") <= sum(map(len, _NOT_ASCII.findall(mended))):
+        row = mended.count("\n", 0, mended.find("\ufffd")) + 1
+        raise EmonetError(
+            f"{name} is UTF-8, but row {row} has a character in another encoding. Retype it."
+        )
     encoding = _likeliest_code_page(sample)
     word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", sample.decode(encoding, "replace"))
     log.warning(

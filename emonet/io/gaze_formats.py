@@ -83,19 +83,26 @@ def read_gaze_table(path: Path, name: str) -> GazeTrack:
     # Negative times are relative to an onset already.
     first, last = values["time"][[0, -1]]
     origin = 0.0 if first < 0 < last else first
+    movies = _movies([((at - origin) * tick, kind) for at, kind in events])
+    if abs(origin * tick) > 0.1 and not movies:
+        log.info(f"{name}: its times start at {origin * tick:g} s, and are counted from there.")
     gaze = _gaze((values["time"] - origin) * tick, values, sides or [""], _resolution(table), name)
-    return GazeTrack(name, gaze, _movies([((at - origin) * tick, kind) for at, kind in events]))
+    return GazeTrack(name, gaze, movies)
 
 
 def _read_samples(
     table: Table, columns: Mapping[str, int], event_column: int | None
 ) -> tuple[dict[str, np.ndarray], list[tuple[float, str]]]:
     keys = ["time", *(key for key in columns if key != "time")]
-    parts, events, problems = [np.empty((0, len(keys) + 1))], [], []
+    parts, events = [np.empty((0, len(keys) + 1))], []
+    problems: list[str] = []
     for block in table.blocks(limits.MOST_GAZE_ROWS):
         values, broken = table.numbers(block, [columns[key] for key in keys])
         problems += broken.values()
+        values[np.abs(values) > 1e30] = np.nan
         is_sample = np.isfinite(values[:, 0])
+        for untimed in np.flatnonzero(~is_sample & np.isfinite(values).any(axis=1)):
+            problems.append(f"{table.name}, row {block[untimed][0]} has no time. Correct it.")
         if event_column is not None:
             for at, (_, cells) in enumerate(block):
                 if is_sample[at] and event_column < len(cells) and cells[event_column]:
@@ -148,6 +155,8 @@ def _gaze(
             valid = np.ma.masked_invalid(both)
             own = [np.ma.masked_less_equal(valid, 0).mean(axis=0).filled(np.nan)] * len(sides)
         rows = np.array(own, dtype=float)
+        if np.isnan(rows).all():
+            return None
         return np.where(np.isfinite(rows) & (rows > 0), rows, np.nan)
 
     position = np.array(

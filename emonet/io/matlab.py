@@ -1,19 +1,15 @@
 """MATLAB files of version 5 to 7.3, with their unpacked size checked first."""
 
 import math
-import struct
-import zlib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
-from emonet.errors import EmonetError
 from emonet.io import limits
 from emonet.io.files import reading, require_file
+from emonet.io.matlab_size import hdf5_bytes, version_5_bytes
 
 _KIND = "a MATLAB file"
-_HEADER_BYTES = 128
-_COMPRESSED = 15
 
 
 def list_matlab(path: Path, name: str | None = None) -> dict[str, tuple[int, ...]]:
@@ -49,67 +45,13 @@ def read_matlab(
 
 def require_safe_matlab(path: Path, name: str) -> None:
     """Refuse a file that is cut short, unpacks past the limit, or points at other files."""
-    size = require_file(path, name)
+    require_file(path, name)
     with reading(name, _KIND):
-        if _is_hdf5(path):
-            unpacked = _hdf5_bytes(path, name)
-        else:
-            with path.open("rb") as file:
-                unpacked = _version_5_bytes(file, size, name)
+        measure = hdf5_bytes if _is_hdf5(path) else version_5_bytes
+        unpacked = measure(path, name, limits.MOST_MATLAB_BYTES)
     limits.require_within(name, unpacked, limits.MOST_MATLAB_BYTES, "bytes unpacked")
 
 
 def _is_hdf5(path: Path) -> bool:
     with path.open("rb") as file:
         return file.read(520)[512:] == b"\x89HDF\r\n\x1a\n"
-
-
-def _version_5_bytes(file: BinaryIO, size: int, name: str) -> int:
-    order = {b"IM": "<", b"MI": ">"}.get(file.read(_HEADER_BYTES)[_HEADER_BYTES - 2 :])
-    if order is None:
-        raise EmonetError(
-            f"{name} is not a MATLAB file of version 5 to 7.3, or is cut short. "
-            "Copy it again, or save it with save(..., '-v7')."
-        )
-    position, total = _HEADER_BYTES, 0
-    while position + 8 <= size:
-        file.seek(position)
-        kind, stored = struct.unpack(f"{order}II", file.read(8))
-        position += 8 + stored
-        if position > size:
-            raise EmonetError(f"{name} is cut short. Copy or download it again.")
-        if kind == _COMPRESSED:
-            tag = zlib.decompressobj().decompress(file.read(min(stored, 4096)), 8)
-            stored = struct.unpack(f"{order}II", tag)[1]
-        total += stored
-    return total
-
-
-def _hdf5_bytes(path: Path, name: str) -> int:
-    import h5py
-
-    total = 0
-    with h5py.File(path, "r") as file:
-        groups, seen = [file], {file.id}
-        while groups:
-            group = groups.pop()
-            for key in group:
-                item = (
-                    group[key] if isinstance(group.get(key, getlink=True), h5py.HardLink) else None
-                )
-                is_array = isinstance(item, h5py.Dataset)
-                if (
-                    item is None
-                    or item.id in seen
-                    or (is_array and (item.external or item.is_virtual))
-                ):
-                    raise EmonetError(
-                        f"{name} links to other files or to itself, which MATLAB never does. "
-                        "Save it again from MATLAB."
-                    )
-                seen.add(item.id)
-                if is_array:
-                    total += math.prod(item.shape or ()) * item.dtype.itemsize
-                elif isinstance(item, h5py.Group):
-                    groups.append(item)
-    return total

@@ -1,5 +1,6 @@
 """Recordings in the formats that MNE reads, and MNE's own objects."""
 
+import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -147,7 +148,10 @@ def _in_microvolts(signals: Signals) -> Signals:
 
 def _open_fif(path: Path) -> Any:
     try:
-        return mne.io.read_raw_fif(path)
+        with warnings.catch_warnings():
+            # MNE only warns of a file that ends early, and reads what is there.
+            warnings.filterwarnings("error", "Invalid tag with only")
+            return mne.io.read_raw_fif(path, verbose="warning")
     except ValueError as error:
         if "no raw data" not in str(error).lower():
             raise
@@ -175,7 +179,12 @@ def _open_brainvision(path: Path, name: str) -> Any:
                 f"{name} refers to {companion.name}, which is missing. Put it beside {name}; "
                 "if the files were renamed, correct DataFile and MarkerFile in it."
             )
-    return mne.io.read_raw_brainvision(path)
+    raw = mne.io.read_raw_brainvision(path)
+    samples = Path(raw.filenames[0])
+    is_binary = path.suffix.lower() == ".vhdr" and isinstance(raw._raw_extras[0]["fmt"], str)
+    if is_binary and samples.stat().st_size % (2 * len(raw.ch_names)):
+        raise EmonetError(f"{samples.name} is cut short. Copy or export it again.")
+    return raw
 
 
 def _open_edf(path: Path, name: str) -> Signals:

@@ -25,7 +25,8 @@ class Montage:
 def find_electrodes(signals: Signals, hints: Hints, name: str) -> Montage:
     """Name the electrodes from the file's labels or, where those do not, from the hints."""
     labels, notes = list(signals.labels), []
-    names = [None] * len(labels) if _counts_sockets(labels) else list(map(standard_name, labels))
+    are_sockets = _counts_sockets(labels)
+    names = [None if are_sockets else standard_name(label) for label in labels]
     if hints.channels is not None:
         offered = expand_cap(hints.channels)
         own, given = set(names) - {None}, set(map(standard_name, offered)) - {None}

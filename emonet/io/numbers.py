@@ -23,7 +23,7 @@ class Notation:
 
     @classmethod
     def of(cls, cells: Iterable[str], separator: str) -> "Notation":
-        marks = set()
+        marks: set[str] = set()
         for cell in cells:
             text = cell.strip().lower()[:_LONGEST]
             if not _EITHER_WAY.fullmatch(text) and _PLAIN.fullmatch(text):

@@ -121,7 +121,8 @@ def _array(call: Any) -> np.ndarray:
         raise ValueError("it is not an array")
     axes = None
     if call.function == "_frombuffer":
-        raw, dtype, shape, order, axes = (*call.arguments, None)[:5]
+        raw, dtype, shape, order, *more = call.arguments
+        axes = more[0] if more else None
     else:
         shape, dtype, is_fortran, raw = call.state[-4:]
         order = "F" if is_fortran else "C"

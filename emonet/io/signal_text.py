@@ -30,8 +30,8 @@ _TIME = re.compile(r"(t|times?|time_?stamps?|seconds|secs?)(_[a-zμ]{1,12})?|tim
 _COUNTER = re.compile(r"|unnamed_0|index|samples?(_?(index|number))?")
 _OPENBCI = re.compile(r"(exg|eeg)_channel_\d+")
 _STATED_RATE = re.compile(
-    r"\b(?:sampl(?:e|ing)(?:[ _]?(?:rate|frequency))?|sfreq|srate|fs)(?: ?\(hz\))?"
-    r"[\s\"]*[:=,;\t][\s\",;]*(?:eeg_)?(\d{1,6}(?:\.\d+)?)(?![\d.]| ?k)",
+    r"\b(?:sampl(?:e|ing)[ _]?(?:rate|frequency)|sampling(?=:)|sfreq|srate|fs(?=\s?[:=]))"
+    r"(?: ?\(hz\))?[\s\":=,;]+(?:eeg_)?(\d{1,6}(?:\.\d+)?)(?![\d.]| ?k)",
     re.IGNORECASE,
 )
 _UNIT_IN_TITLE = re.compile(r"[(\[ _]([^()\[\] _]{1,12})[)\]]?$")
@@ -51,7 +51,8 @@ def open_text(path: Path, hints: Hints, name: str) -> Signals:
     table, units = _with_units(_with_titles(table, hints))
     keys = [column_key(title) for title in table.columns]
     time_column = next((at for at, key in enumerate(keys) if _is_time(key)), None)
-    nameable = [at for at, key in enumerate(keys) if _OPENBCI.fullmatch(key)] or [
+    numbered = [at for at, key in enumerate(keys) if _OPENBCI.fullmatch(key)]
+    nameable = sorted(numbered, key=lambda at: (len(keys[at]), keys[at])) or [
         at for at, key in enumerate(keys) if not _is_time(key) and not _COUNTER.fullmatch(key)
     ]
     unread = Signals(table.columns, 0.0, 0, lambda _: np.empty(0), units, nameable=tuple(nameable))
@@ -153,7 +154,7 @@ def _read_rows(
         if time_column is not None:
             times.append(_times(table, block, time_column))
     data = np.concatenate(values) if values else np.empty((0, len(columns)))
-    filled = ~np.isnan(data).all(axis=1)
+    filled = np.asarray(~np.isnan(data).all(axis=1))
     if not filled.any():
         raise EmonetError(f"{table.name} holds no samples. Copy or export it again.")
     time = np.concatenate(times) if times else np.full(len(data), np.nan)
@@ -165,7 +166,8 @@ def _read_rows(
     if np.isfinite(time).any():
         row = np.concatenate(numbers)[np.argmax(filled & ~np.isfinite(time))]
         raise EmonetError(f"{table.name}, row {row} has no time. Correct or remove that row.")
-    return data[: np.flatnonzero(filled)[-1] + 1], None, np.empty(0)
+    # Without a clock an empty row is a lost sample, unless it pads the header or the end.
+    return data[int(not filled[0]) : np.flatnonzero(filled)[-1] + 1], None, np.empty(0)
 
 
 def _times(table: Table, block: Sequence[Row], column: int) -> np.ndarray:

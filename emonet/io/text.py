@@ -173,7 +173,7 @@ def read_table(
 def _is_blank_or_comment(cells: Sequence[str]) -> bool:
     if len(cells) > 1:
         return cells[0].startswith("# ") and not any(cells[1:])
-    return not cells or clean(cells[0])[:1] in ("", "#", "%")
+    return not cells or clean(cells[0])[:1] in ("", "#", "%", "`")
 
 
 def _readings(path: Path, name: str, stated: str | None) -> dict[str, Callable[[], Iterator[Row]]]:

@@ -79,6 +79,7 @@ def test_all_of_a_tables_problems_are_listed_at_once(sources):
         ("file,subject,event,duration\na.edf,1,T1,\na.edf,2,T2,4", "overlaps"),
         ("file,subject,label,trial\na.edf,1,x,1\nraw/b.edf,1,y,1", "already has a trial '1'"),
         ("file,participant,label\na.edf,1,x", "Rename 'participant' to subject"),
+        ("file,subject,label\na.edf,S1,x\nraw/b.edf,s1,y", "'s1' is nearly 'S1' of row 2"),
         ("file,subject\na.edf,1", "no label column"),
         ("file,subject,label\n", "no trials"),
         ("file,subject,event\na.edf,1,clik", "Did you mean 'click'"),
@@ -149,3 +150,10 @@ def test_gaze_and_baseline_are_read_only_when_called_for(sources, tmp_path):
     assert_allclose(second.gaze().position, whole.position[:, 360:])
     assert first.baseline().recording is first.eeg.recording is second.eeg.recording
     assert (first.baseline().data.shape, second.baseline().data.shape) == ((2, 256), (2, 1280))
+
+
+def test_a_file_needs_only_some_of_the_events_that_the_key_lists(sources, caplog):
+    assert len(trials(sources("file,subject\na.edf,1", events=["T1", "T3"]))) == 2
+    assert "no event 'T3'" in caplog.text
+    with pytest.raises(EmonetError, match="no event 'T3'"):
+        trials(sources("file,subject\na.edf,1", events=["T3"]))

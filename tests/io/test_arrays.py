@@ -95,3 +95,11 @@ def test_a_truncated_mat_file_is_refused(tmp_path):
     (tmp_path / "a.mat").write_bytes((tmp_path / "a.mat").read_bytes()[:-9])
     with pytest.raises(EmonetError, match="is cut short"):
         read_recordings(tmp_path / "a.mat", HINTS)
+
+
+def test_a_nested_cell_that_claims_billions_of_items_is_refused(tmp_path):
+    savemat(tmp_path / "a.mat", {"outer": {"cell": np.full((3, 7), "a", dtype=object)}})
+    shape, claimed = np.int32([3, 7]).tobytes(), np.int32([50_000, 50_000]).tobytes()
+    (tmp_path / "a.mat").write_bytes((tmp_path / "a.mat").read_bytes().replace(shape, claimed))
+    with pytest.raises(EmonetError, match="claims more values"):
+        read_recordings(tmp_path / "a.mat", HINTS)

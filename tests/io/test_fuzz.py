@@ -5,6 +5,7 @@ import random
 
 import numpy as np
 import pytest
+from scipy.io import savemat
 
 from emonet.datasets.mahnob import Mahnob
 from emonet.datasets.table import TableDataset
@@ -42,6 +43,10 @@ def write_muse(path):
 
 
 CASES = {
+    "a.mat": (
+        lambda path: savemat(path, {"s": {"x": DATA, "fs": 32, "names": ["Cz", "Pz"]}}),
+        read_recordings,
+    ),
     "trials.csv": (write_table, lambda path: [s.layout() for s in TableDataset(path).sources()]),
     "muse.csv": (write_muse, read_recordings),
     "rows.txt": (

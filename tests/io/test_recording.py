@@ -165,3 +165,13 @@ def test_each_sample_file_is_read_or_refused_with_its_cause(real_data, file, exp
             read_recordings(real_data / "formats" / file)
     else:
         assert len(read_recordings(real_data / "formats" / file)[0].channels) == expected
+
+
+@pytest.mark.parametrize("file", ["a_raw.fif", "a.vhdr", "a.set"])
+@pytest.mark.parametrize("lost", [1001, 3168])
+def test_other_truncated_files_are_refused(tmp_path, file, lost):
+    (raw().save if file.endswith("fif") else raw().export)(tmp_path / file, verbose="error")
+    samples = tmp_path / file.replace("vhdr", "eeg")
+    samples.write_bytes(samples.read_bytes()[: -lost - 4 * (file == "a.vhdr")])
+    with pytest.raises(EmonetError, match="cut short"):
+        read_header(tmp_path / file)

@@ -116,3 +116,9 @@ def test_rows_and_lines_past_their_limits_are_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "LONGEST_LINE", 5)
     with pytest.raises(EmonetError, match="line longer"):
         cells_of(tmp_path / "t.csv")
+
+
+def test_one_stray_byte_does_not_change_a_files_encoding(tmp_path):
+    (tmp_path / "t.csv").write_bytes("name,value\nÉlodié Müllér,1\n".encode() + b"Jos\xe9,2\n")
+    with pytest.raises(EmonetError, match="row 3 has a character in another encoding"):
+        cells_of(tmp_path / "t.csv")
