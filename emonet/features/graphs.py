@@ -21,7 +21,7 @@ _SIZE_STEP = 4
 
 
 def graphs_above(weights: Tensor, thresholds: Sequence[float]) -> Tensor:
-    """An edge where the weight is at least the threshold: (..., n, n) to (..., thresholds, n, n)."""
+    """The edges that reach each threshold: (..., n, n) to (..., thresholds, n, n)."""
     return _without_loops(weights[..., None, :, :] >= weights.new_tensor(thresholds)[:, None, None])
 
 
@@ -31,7 +31,8 @@ def strongest_graphs(weights: Tensor, densities: Sequence[float]) -> Tensor:
     Edges that tie with the weakest one kept are kept too, so that the order of the nodes does
     not matter. A weight of 0 is never an edge.
     """
-    rows, columns = torch.triu_indices(*weights.shape[-2:], 1, device=weights.device)
+    nodes = weights.shape[-1]
+    rows, columns = torch.triu_indices(nodes, nodes, 1, device=weights.device)
     ranked = weights[..., rows, columns].sort(descending=True).values
     weakest = ranked[..., [max(1, round(density * len(rows))) - 1 for density in densities]]
     weights = weights[..., None, :, :]

@@ -1,12 +1,16 @@
 """Phase synchrony between channels."""
 
+import math
+from functools import reduce
+
+import numpy as np
 import torch
 from torch import Tensor
 
 from emonet.errors import EmonetError
 from emonet.features.tensors import Signal, as_tensor, chunk_length, full_precision, in_chunks
 
-# Lags within this many rounding errors of 0 or π have no sign, so a scaled copy has no lag.
+# Lags within this many rounding errors of 0 or π cancel out, so a scaled copy has no lag.
 _ROUNDING_ERRORS = 32
 
 
@@ -22,7 +26,10 @@ def plv(x: Signal) -> Tensor:
     x = _signals(x)
 
     def locking(windows: Tensor) -> Tensor:
-        cos, sin = _phasors(windows)
+        quadrature = _quadrature(windows)
+        amplitude = torch.hypot(windows, quadrature).clamp_min(torch.finfo(x.dtype).tiny)
+        gain = _liveness(windows) / amplitude
+        cos, sin = windows * gain, quadrature * gain
         real, mixed = cos @ cos.mT + sin @ sin.mT, sin @ cos.mT
         return (torch.hypot((real + real.mT) / 2, mixed - mixed.mT) / x.shape[-1]).clamp_max(1)
 
@@ -39,31 +46,40 @@ def pli(x: Signal) -> Tensor:
     Returns:
         Values in [0, 1], shape (..., channels, channels).
     """
-    x = _signals(x)
+    x = _signals(x).detach()
     channels, samples = x.shape[-2:]
     # Around a ring, each channel and the half that follow it make every pair.
     half = channels // 2
     own = torch.arange(channels, device=x.device)[:, None]
     partners = (own + torch.arange(1, half + 1, device=x.device)) % channels
-    bytes_per_sample = 4 * channels * max(half, 1) * x.element_size()
-    least_sine = _ROUNDING_ERRORS * torch.finfo(x.dtype).eps
+    # The nudges cancel in twos, so each sample of an odd number is counted twice.
+    counted = samples * (1 + samples % 2)
+    nudges = _as_turns(_nudges(counted, x))
+    bytes_per_sample = 2 * channels * max(half, 1) * x.element_size()
+    room = chunk_length(x.device, bytes_per_sample)
+    # One buffer serves every chunk: fresh memory would cost more than the arithmetic.
+    buffer = nudges.new_empty(channels * half * min(room, x.shape[:-2].numel() * counted))
 
-    def following(part: Tensor) -> Tensor:
-        return torch.cat([part[:, 1:], part[:, :half]], dim=1).unfold(1, half, 1).mT[:, :channels]
+    def lags_within(phase: Tensor, nudge: Tensor) -> Tensor:
+        lags = buffer[: phase.numel() * half].view(len(phase), channels, half, len(nudge))
+        following = torch.cat([phase, phase[:, :half]], dim=1).unfold(1, half, 1).mT
+        torch.sub((phase + nudge)[:, :, None], following[:, 1 : channels + 1], out=lags)
+        return -lags.bitwise_right_shift_(8 * lags.element_size() - 1).sum(-1, dtype=lags.dtype)
+
+    def count_lags(phase: Tensor) -> Tensor:
+        return reduce(torch.add, map(lags_within, phase.split(room, -1), nudges.split(room)))
 
     def lag_index(windows: Tensor) -> Tensor:
-        leads = windows.new_zeros(len(windows), channels, half)
-        step = chunk_length(x.device, bytes_per_sample)
-        for cos, sin in zip(*(part.split(step, -1) for part in _phasors(windows)), strict=True):
-            sines = (sin / least_sine)[:, :, None] * following(cos)
-            sines.addcmul_((cos / -least_sine)[:, :, None], following(sin))
-            leads += sines.clamp_(-1, 1).trunc_().sum(-1)
+        phase = _as_turns(torch.atan2(_quadrature(windows), windows))
+        if counted > samples:
+            phase = phase.repeat_interleave(2, dim=-1)
+        lags = in_chunks(count_lags, phase, 2, bytes_per_sample * counted)
         index = windows.new_zeros(len(windows), channels, channels)
-        index[:, own, partners] = leads.abs() / samples
-        return torch.maximum(index, index.mT)
+        index[:, own, partners] = (counted - 2 * lags).abs().to(x.dtype) / counted
+        live = _liveness(windows)
+        return torch.maximum(index, index.mT) * live * live.mT
 
-    with full_precision(x.device):
-        return in_chunks(lag_index, x, 2, bytes_per_sample * samples)
+    return in_chunks(lag_index, x, 2, 6 * channels * counted * x.element_size())
 
 
 def _signals(x: Signal) -> Tensor:
@@ -75,15 +91,33 @@ def _signals(x: Signal) -> Tensor:
     return x
 
 
-def _phasors(x: Tensor) -> tuple[Tensor, Tensor]:
-    """The cosine and sine of the Hilbert phase; both are 0 where there is no signal."""
+def _quadrature(x: Tensor) -> Tensor:
+    """The Hilbert transform: the imaginary part of the analytic signal."""
     if not x.numel():
-        return x, x
-    x = x * (x != x[..., :1]).any(-1, keepdim=True)
+        return x
     spectrum = torch.fft.rfft(x) * -1j
     spectrum[..., 0] = 0
     if x.shape[-1] % 2 == 0:
         spectrum[..., -1] = 0
-    quadrature = torch.fft.irfft(spectrum, n=x.shape[-1])
-    amplitude = torch.hypot(x, quadrature).clamp_min_(torch.finfo(x.dtype).tiny)
-    return x / amplitude, quadrature / amplitude
+    return torch.fft.irfft(spectrum, n=x.shape[-1])
+
+
+def _liveness(x: Tensor) -> Tensor:
+    """1 for a channel that varies, 0 for a flat one, NaN for one with a non-finite sample."""
+    extent = x.amax(-1, keepdim=True) - x.amin(-1, keepdim=True)
+    return extent.sign() + 0 * extent
+
+
+def _as_turns(radians: Tensor) -> Tensor:
+    """Angles as integers whose range is one turn: differences wrap, and have the sine's sign."""
+    whole = torch.int64 if radians.dtype == torch.float64 else torch.int32
+    return (radians * (2.0 ** (8 * radians.element_size() - 2) / math.pi)).to(whole).mul_(2)
+
+
+def _nudges(samples: int, like: Tensor) -> Tensor:
+    """Tiny angles that make lags within rounding error of 0 or π lead and lag in turn.
+
+    Their signs are the Thue–Morse sequence, which no rhythm in the signal can follow.
+    """
+    signs = np.where(np.bitwise_count(np.arange(samples)) % 2, 1, -1)
+    return like.new_tensor(signs * _ROUNDING_ERRORS * torch.finfo(like.dtype).eps)

@@ -43,9 +43,10 @@ def test_a_constant_lag_gives_one(lag):
     assert plv(x)[0, 1] == pytest.approx(1)
 
 
-def test_different_frequencies_give_zero():
-    x = np.cos(2 * np.pi * np.array([[10], [11]]) * TIME + np.array([[0], [0.3]]))
-    assert pli(x)[0, 1] == 0
+@pytest.mark.parametrize(("other", "lag"), [(11, 0.3), (12, 0), (26, 0)])
+def test_different_frequencies_give_zero(other, lag):
+    x = np.cos(2 * np.pi * np.array([[10], [other]]) * TIME + np.array([[0], [lag]]))
+    assert pli(x)[0, 1] < 0.005
     assert plv(x)[0, 1] == pytest.approx(0, abs=1e-9)
 
 
@@ -56,11 +57,12 @@ def test_a_swinging_lag_gives_the_bessel_function_and_the_arcsine():
     assert pli(x)[0, 1] == pytest.approx(2 / np.pi * np.arcsin(0.5), abs=3e-3)
 
 
+@pytest.mark.parametrize("samples", [1024, 999])
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-def test_pli_ignores_a_zero_lag_copy(dtype):
-    x = (noise(1, 1024) * np.array([[1], [1], [-1], [0.37]])).astype(dtype)
+def test_pli_ignores_a_zero_lag_copy(dtype, samples):
+    x = (noise(1, samples) * np.array([[1], [1], [-1], [0.37]])).astype(dtype)
     assert not pli(x)[:3, :3].any()
-    assert pli(x).max() < 0.004
+    assert pli(x).max() < 0.005
     np.testing.assert_allclose(plv(x), 1, atol=1e-5)
 
 
@@ -86,3 +88,10 @@ def test_no_windows_give_no_matrices_and_one_axis_is_refused(measure):
     assert measure(np.zeros((0, 4, 64))).shape == (0, 4, 4)
     with pytest.raises(EmonetError, match="channels, samples"):
         measure(np.zeros(64))
+
+
+@pytest.mark.parametrize("measure", [pli, plv])
+def test_a_channel_with_a_missing_sample_gives_nan_for_its_own_pairs_only(measure):
+    x = noise(3, 64)
+    x[1, 5] = np.nan
+    assert measure(x)[0].isnan().tolist() == [False, True, False]

@@ -1,0 +1,2 @@
+defaults: [frkcca_paper, _self_]
+_target_: emonet.models.fusion.KCCA

@@ -1,0 +1,3 @@
+defaults: [trial]
+test_size: 0.2
+pooled: true

@@ -1,0 +1,137 @@
+"""What all fusion models share: which views are fused, and what they are compared with."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, ClassVar
+
+from torch import nn
+
+from emonet.datamodules.windows import Axes, Schema, Views, Windows
+from emonet.errors import EmonetError, require_choice
+from emonet.models.base import Classifier, Output, Probabilities
+from emonet.models.fusion.encoders import Candidates, CanonicalEncoder, Encoder, GroupEncoder
+from emonet.models.fusion.head import BandHeads, Head
+from emonet.models.fusion.lifts import Lift
+from emonet.models.fusion.scaling import feature_groups
+
+
+class Fusion(Classifier):
+    """Fuses a view with a second one, band by band, and classifies the result with an SVM.
+
+    A subclass gives `fuser`, and builds `self.head = self.head_for(self.firsts[0])`.
+
+    Args:
+        views: Each is fused with the last, and the first is primary. By default, all views.
+        groups_alone: Also score each graph measure and each gaze group alone.
+        svm: The settings of every `SVM`.
+    """
+
+    name: ClassVar[str]
+    head: Head
+
+    def __init__(
+        self,
+        schema: Schema,
+        views: Sequence[str] | None = None,
+        groups_alone: bool = False,
+        svm: Mapping[str, Any] | None = None,
+    ) -> None:
+        super().__init__(schema)
+        *self.firsts, self.second = _checked_views(schema, views, self.name)
+        self.groups_alone, self.svm_settings = groups_alone, svm
+        self.primary = Output(self.name)
+        self.sides = nn.ModuleList()
+        self.register_state_dict_post_hook(_leave_out_sides)
+
+    def fuser(self, first: str) -> Encoder:
+        """A new encoder of this view and the second."""
+        raise NotImplementedError
+
+    def head_for(self, first: str) -> Head:
+        return Head(self._output(self.name, first), self.fuser(first), self.svm_settings)
+
+    def fused_heads(self) -> list[Head]:
+        """The primary head, then one for each further view that is compared."""
+        return [self.head, *map(self.head_for, self.firsts[1:] if self.comparisons else [])]
+
+    def joined(self, *names: str) -> Encoder:
+        return Encoder({name: Lift(self.schema["views"][name]) for name in names})
+
+    def correlated(
+        self, first: str, lift: Callable[[Axes], Lift], candidates: Candidates
+    ) -> Encoder:
+        lifts = {name: lift(self.schema["views"][name]) for name in (first, self.second)}
+        return CanonicalEncoder(lifts, candidates)
+
+    def fit(self, train: Windows) -> None:
+        fused = self.fused_heads()
+        heads = [*fused, *(self._references(train) if self.comparisons else [])]
+        for head in heads:
+            head.fit(train, self.n_classes)
+        self.sides = nn.ModuleList(heads[1:])
+        for head in fused if self.comparisons else []:
+            if bands := self.bands(head.encoder):
+                self.sides.append(BandHeads(head, bands, train, self.n_classes))
+        self.notices = list(dict.fromkeys(each for head in heads for each in head.notices))
+        self.notes = {**self.head.encoder.notes, "svm": self.head.svm.notes}
+
+    def forward(self, views: Views) -> Probabilities:
+        self._notice_missed_groups(views)
+        heads = [self.head, *(self.sides if self.comparisons else [])]
+        return {output: each for head in heads for output, each in head(views).items()}
+
+    def _output(self, model: str, first: str) -> Output:
+        return Output(model if first == self.firsts[0] else f"{model}-{first}")
+
+    def bands(self, encoder: Encoder) -> list[str]:
+        banded = (self.schema["views"][name].get("band") for name in encoder.names)
+        return next(filter(None, banded), [])
+
+    def _references(self, train: Windows) -> Iterator[Head]:
+        """Whether fusion helped shows against the joined views, and each one alone."""
+        svm = self.svm_settings
+        for first in self.firsts if self.name != "concat" else []:
+            yield Head(self._output("concat", first), self.joined(first, self.second), svm)
+        for name in (*self.firsts, self.second):
+            yield Head(Output(f"{name}-svm"), self.joined(name), svm)
+            axes = self.schema["views"][name]
+            for group, columns in feature_groups(axes).items() if self.groups_alone else []:
+                # A gaze group that the tracker did not record is all zeros, and gets no row.
+                if "band" in axes or train.views[name][..., columns].any():
+                    yield Head(Output(f"{name}-svm", group), GroupEncoder(name, axes, columns), svm)
+
+    def _notice_missed_groups(self, views: Views) -> None:
+        for lift, x in self.head.encoder.pairs(views):
+            for group in lift.scaler.missed_groups(x):
+                notice = (
+                    f"Some gaze has no {group}, which the model was trained with; the training"
+                    " mean stands in for it."
+                )
+                if notice not in self.notices:
+                    self.notices.append(notice)
+
+
+def _checked_views(schema: Schema, chosen: Sequence[str] | None, model: str) -> list[str]:
+    views = schema["views"]
+    names = list(views if chosen is None else chosen)
+    for name in names:
+        require_choice("model.views", name, views)
+    if len(views) < 2:
+        raise EmonetError(
+            f"model={model} fuses two views, but these features give only {', '.join(views)}."
+            " Set features=fusion."
+        )
+    if len(names) < 2 or len(set(names)) < len(names):
+        raise EmonetError(f"model.views must name two or more of {', '.join(views)}, none twice.")
+    banded = [views[name] for name in names if "band" in views[name]]
+    if any(next(iter(axes)) != "band" or axes["band"] != banded[0]["band"] for axes in banded):
+        raise EmonetError(
+            f"model={model} fuses band by band, so the views {', '.join(names)} must have the same"
+            " bands, as their first axis, or none. Set features=fusion."
+        )
+    return names
+
+
+def _leave_out_sides(_: nn.Module, state: dict[str, Any], prefix: str, __: Any) -> None:
+    """A checkpoint holds only what the primary output needs."""
+    for key in [key for key in state if key.startswith(f"{prefix}sides.")]:
+        del state[key]

@@ -1,0 +1,133 @@
+"""Ridge canonical correlation analysis of two lifted views, all bands in one batch."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from emonet.features.tensors import chunk_length, double, full_precision
+from emonet.models.fusion.lifts import Lift
+
+# Features are float32, so a variance below this share of the total is rounding error.
+_NEGLIGIBLE = 1e-7
+# Fewer windows than this per batch would spend the time on adding up the covariances.
+_LEAST_BATCH = 512
+
+
+class Principal(NamedTuple):
+    """A lifted view's mean, its principal axes as columns, and the variance along each."""
+
+    mean: Tensor
+    axes: Tensor
+    variances: Tensor
+
+
+class Spectrum(NamedTuple):
+    """All that CCA needs at any ridge. `cross` is the covariance between the two sets of axes."""
+
+    first: Principal
+    second: Principal
+    cross: Tensor
+
+
+def decompose(lifts: Sequence[Lift], views: Sequence[Tensor], width: float) -> Spectrum:
+    """Adapt two prepared lifts to these windows, and solve whichever eigenproblem is smaller."""
+    for lift, x in zip(lifts, views, strict=True):
+        lift.adapt(x, width)
+    examples = [lift(x[:1]) for lift, x in zip(lifts, views, strict=True)]
+    if len(views[0]) <= max(example.shape[-1] for example in examples):
+        return _from_inner_products(lifts, views)
+    bytes_per_window = sum(2 * example.nbytes for example in examples)
+    batch = max(_LEAST_BATCH, chunk_length(views[0].device, bytes_per_window))
+    return _from_covariances(lifts, views, batch)
+
+
+def canonical_weights(spectrum: Spectrum, ridge: float, components: int) -> list[Tensor]:
+    """Each view's weights (bands, features, components), from the SVD of Σ₁₁^−½ Σ₁₂ Σ₂₂^−½.
+
+    A component that the data cannot hold is all zeros.
+
+    Args:
+        ridge: What is added to each variance, as a share of the view's total variance.
+    """
+    views = spectrum[:2]
+    gains = [
+        torch.where(variances > 0, (variances + ridge * variances.sum(-1, True)).rsqrt(), 0)
+        for _, _, variances in views
+    ]
+    directions = _leading_pairs(
+        gains[0][..., None] * spectrum.cross * gains[1][:, None], components
+    )
+    return [
+        view.axes @ (gain[..., None] * direction)
+        for view, gain, direction in zip(views, gains, directions, strict=True)
+    ]
+
+
+def total_correlation(first: Tensor, second: Tensor, ridge: float) -> Tensor:
+    """The sum of the canonical correlations of two tensors of shape (..., windows, features).
+
+    Whitening by Cholesky factors and taking singular values alone needs no eigenvectors, whose
+    gradient is unbounded where eigenvalues coincide.
+    """
+
+    def whitened(x: Tensor) -> Tensor:
+        x = double(x)
+        x = (x - x.mean(-2, keepdim=True)) / x.shape[-2] ** 0.5
+        identity = torch.eye(x.shape[-1], dtype=x.dtype, device=x.device)
+        factor = torch.linalg.cholesky(x.mT @ x + ridge * identity)
+        return torch.linalg.solve_triangular(factor, x.mT, upper=False)
+
+    with full_precision(first.device):
+        return torch.linalg.svdvals(whitened(first) @ whitened(second).mT).sum(-1)
+
+
+def _leading_pairs(matrix: Tensor, count: int) -> tuple[Tensor, Tensor]:
+    """The first singular vectors, by an eigenproblem that takes a third of the SVD's time."""
+    if matrix.shape[-2] < matrix.shape[-1]:
+        return _leading_pairs(matrix.mT, count)[::-1]
+    squares, right = torch.linalg.eigh(matrix.mT @ matrix)
+    squares, right = squares[:, None, -count:].flip(-1), right[..., -count:].flip(-1)
+    real = squares > _NEGLIGIBLE * squares[..., :1]
+    return matrix @ right * torch.where(real, squares.rsqrt(), 0), right * real
+
+
+def _principal_variances(covariance: Tensor, mean: Tensor) -> tuple[Tensor, Tensor]:
+    variances, vectors = torch.linalg.eigh(covariance)
+    floor = _NEGLIGIBLE * variances.sum(-1, True) + _NEGLIGIBLE**2 * mean.square().sum(-1)
+    return variances * (variances > floor), vectors
+
+
+def _from_inner_products(lifts: Sequence[Lift], views: Sequence[Tensor]) -> Spectrum:
+    windows, principals, scores = len(views[0]), [], []
+    for lift, x in zip(lifts, views, strict=True):
+        centred = double(lift(x))
+        mean = centred.mean(-2, keepdim=True)
+        centred = centred - mean
+        variances, vectors = _principal_variances(lift.gram(centred) / windows, mean)
+        unit = torch.where(variances > 0, (windows * variances).rsqrt(), 0)
+        principals.append(
+            Principal(mean, lift.axes_from(centred, vectors * unit[:, None]), variances)
+        )
+        scores.append(vectors * variances.sqrt()[:, None])
+    return Spectrum(principals[0], principals[1], scores[0].mT @ scores[1])
+
+
+def _from_covariances(lifts: Sequence[Lift], views: Sequence[Tensor], batch: int) -> Spectrum:
+    """One pass in batches, so that memory does not grow with the windows."""
+    # Sums about a rough mean lose no digits when the true one is taken off.
+    shifts = [lift(x[:16]).mean(-2, keepdim=True) for lift, x in zip(lifts, views, strict=True)]
+    totals: list[Tensor] = []
+    for parts in zip(*(x.split(batch) for x in views), strict=True):
+        a, b = (lift(x) - shift for lift, x, shift in zip(lifts, parts, shifts, strict=True))
+        sums = (a.sum(-2, keepdim=True), b.sum(-2, keepdim=True), a.mT @ a, b.mT @ b, a.mT @ b)
+        totals = [double(each) + (totals[at] if totals else 0) for at, each in enumerate(sums)]
+    *offsets, first, second, cross = (total / len(views[0]) for total in totals)
+    principals = []
+    for shift, offset, products in zip(shifts, offsets, (first, second), strict=True):
+        mean = double(shift) + offset
+        variances, axes = _principal_variances(products - offset.mT @ offset, mean)
+        principals.append(Principal(mean, axes, variances))
+    cross = principals[0].axes.mT @ (cross - offsets[0].mT @ offsets[1]) @ principals[1].axes
+    return Spectrum(principals[0], principals[1], cross)

@@ -1,0 +1,178 @@
+"""From views to the features that an SVM reads: joined as they are, or projected by CCA."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any, Self
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from emonet.datamodules.windows import Axes, Views, Windows
+from emonet.errors import EmonetError, require_number
+from emonet.models.fitted import Fitted
+from emonet.models.fusion.canonical import Spectrum, canonical_weights, decompose
+from emonet.models.fusion.lifts import Lift
+from emonet.models.inner import TOO_FEW_FOR_SEARCH, Split, inner_score, inner_splits, thin
+from emonet.models.svm import out_of_fold_scores, rbf, scale_free_gamma, squared_distances
+
+RIDGES = (0.01, 0.1, 0.001)
+COMPONENTS = (4, 2, 8)
+WIDTHS = (1.0, 0.5, 2.0)
+# The search solves an eigenproblem per band, inner fold and candidate, cubic in this number.
+_MOST_SEARCH_WINDOWS = 300
+
+
+class Encoder(nn.Module):
+    """Takes named views, one `Lift` each, to blocks of shape (bands or 1, windows, features)."""
+
+    def __init__(self, lifts: Mapping[str, Lift]) -> None:
+        super().__init__()
+        self.names, self.lifts = list(lifts), nn.ModuleList(lifts.values())
+        self.notes: dict[str, Any] = {}
+        self.notices: list[str] = []
+
+    def pairs(self, views: Views) -> list[tuple[Any, Tensor]]:
+        """Each lift with its view."""
+        return [(lift, views[name]) for name, lift in zip(self.names, self.lifts, strict=True)]
+
+    def prepare(self, views: Views) -> None:
+        for lift, x in self.pairs(views):
+            lift.prepare(x)
+
+    def fit(self, train: Windows) -> None:
+        self.prepare(train.views)
+
+    def forward(self, views: Views) -> list[Tensor]:
+        return [lift(x) for lift, x in self.pairs(views)]
+
+
+class GroupEncoder(Encoder):
+    """One group of a view's features, in all bands."""
+
+    def __init__(self, name: str, axes: Axes, columns: list[int]) -> None:
+        super().__init__({name: Lift(axes)})
+        self.columns = columns
+
+    def forward(self, views: Views) -> list[Tensor]:
+        return [block[..., self.columns] for block in super().forward(views)]
+
+
+def side_by_side(blocks: Sequence[Tensor]) -> Tensor:
+    """Every band of every block, shape (windows, features)."""
+    return torch.cat([block.transpose(0, 1).flatten(1) for block in blocks], dim=1)
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """The values to choose from. The first of each wins ties, and serves if there is no search."""
+
+    ridges: Sequence[float]
+    components: Sequence[int]
+    widths: Sequence[float] = (1.0,)
+
+    def __post_init__(self) -> None:
+        for key, values in vars(self).items():
+            if not values:
+                raise EmonetError(f"model.{key} is empty. List at least one value.")
+        for ridge in self.ridges:
+            require_number("model.ridges", ridge, at_least=0)
+        for count in self.components:
+            require_number("model.components", count, at_least=1, whole=True)
+        for width in self.widths:
+            require_number("model.widths", width, at_least=1e-3, at_most=100)
+
+
+class CanonicalEncoder(Encoder):
+    """Both views' canonical variates, at the settings where an SVM does best on inner folds."""
+
+    def __init__(self, lifts: Mapping[str, Lift], candidates: Candidates) -> None:
+        super().__init__(lifts)
+        self.candidates = candidates
+        self.projections = nn.ModuleList(_Projection() for _ in lifts)
+
+    def fit(self, train: Windows) -> None:
+        super().fit(train)
+        self.notes, self.notices = {}, []
+        width, ridge, components = self._search(train)
+        spectrum = self._decompose(train.views, width)
+        held = self._project(spectrum, ridge, components, train.views[self.names[0]])
+        self.notes |= {"ridge": ridge, "components": held}
+        if len(self.candidates.widths) > 1:
+            self.notes["width"] = width
+        if not held:
+            self.notices.append(
+                f"In some training sets {' or '.join(self.names)} was constant, which leaves CCA"
+                " nothing to correlate and its predictions at chance. Try model=concat."
+            )
+        elif held < components:
+            self.notices.append(
+                "Some training sets had too few windows or features for model.components, so"
+                " fewer were used there."
+            )
+
+    def forward(self, views: Views) -> list[Tensor]:
+        lifted = super().forward(views)
+        return [project(x) for project, x in zip(self.projections, lifted, strict=True)]
+
+    def _decompose(self, views: Views, width: float) -> Spectrum:
+        lifts, tensors = zip(*self.pairs(views), strict=True)
+        return decompose(lifts, tensors, width)
+
+    def _project(self, spectrum: Spectrum, ridge: float, components: int, like: Tensor) -> int:
+        """Set both projections, and count the components that the data holds."""
+        weights = canonical_weights(spectrum, ridge, components)
+        self.projections = nn.ModuleList(
+            _Projection().assign(view.mean.to(like), each.to(like))
+            for view, each in zip(spectrum[:2], weights, strict=True)
+        )
+        return int(weights[0].any(1).sum(-1).max())
+
+    def _search(self, train: Windows) -> tuple[float, float, int]:
+        options = self.candidates
+        grid = list(product(options.widths, options.ridges, options.components))
+        if len(grid) == 1:
+            return grid[0]
+        train = train[thin(train.labels, _MOST_SEARCH_WINDOWS)]
+        splits = inner_splits(train.labels, train.groups)
+        self.notes["searched"] = bool(splits)
+        if not splits:
+            self.notices.append(TOO_FEW_FOR_SEARCH)
+            return grid[0]
+        labels = np.unique(train.labels.cpu().numpy(), return_inverse=True)[1]
+        predicted = np.zeros((len(grid), len(labels)), dtype=labels.dtype)
+        for split in splits:
+            predicted[:, split[1]] = self._predict_held_out(train, labels, split)
+        return grid[inner_score(labels, predicted).argmax()]
+
+    def _predict_held_out(self, train: Windows, labels: np.ndarray, split: Split) -> np.ndarray:
+        """Each candidate's predictions. CCA is refitted too, or its overfit would not show."""
+        options, rows, predicted = self.candidates, train.labels.new_tensor(split[0]), []
+        for width in options.widths:
+            spectrum = self._decompose(train[rows].views, width)
+            lifted = super().forward(train.views)
+            for ridge in options.ridges:
+                self._project(spectrum, ridge, max(options.components), lifted[0])
+                variates = [each(x) for each, x in zip(self.projections, lifted, strict=True)]
+                for count in options.components:
+                    x = side_by_side([block[..., :count] for block in variates])
+                    kernel = rbf(squared_distances(x, x), scale_free_gamma(x[rows])).cpu().numpy()
+                    scores = out_of_fold_scores(kernel, labels, [split])
+                    predicted.append(scores[0, split[1]].argmax(-1))
+        return np.stack(predicted)
+
+
+class _Projection(Fitted):
+    mean: Tensor
+    weights: Tensor
+
+    def __init__(self) -> None:
+        super().__init__("mean", "weights")
+
+    def assign(self, mean: Tensor, weights: Tensor) -> Self:
+        self.mean, self.weights = mean, weights
+        return self
+
+    def forward(self, x: Tensor) -> Tensor:
+        return (x - self.mean) @ self.weights

@@ -1,0 +1,67 @@
+"""An encoder and the SVMs that read it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from torch import Tensor, nn
+
+from emonet.datamodules.windows import Views, Windows
+from emonet.models.base import Output, Probabilities
+from emonet.models.fusion.encoders import Encoder, side_by_side
+from emonet.models.inner import thin
+from emonet.models.svm import SVM, scale_free_gamma
+from emonet.settings import construct
+
+
+class Head(nn.Module):
+    """One row of scores: an SVM on everything that its encoder gives."""
+
+    def __init__(self, output: Output, encoder: Encoder, svm: Mapping[str, Any] | None) -> None:
+        super().__init__()
+        self.output, self.encoder = output, encoder
+        self.svm = construct(SVM, svm, "model.svm")
+        self.notices: list[str] = []
+
+    def fit(self, train: Windows, n_classes: int) -> None:
+        self.encoder.fit(train)
+        # Thinning before the encoder, not in the SVM, keeps memory flat in the number of windows.
+        some = train[thin(train.labels, self.svm.max_windows)]
+        x = side_by_side(self.encoder(some.views))
+        self.svm.fit(x, some.labels, some.groups, n_classes)
+        self.relative_gamma = float(self.svm.gamma) / scale_free_gamma(x)
+        self.notices = [*self.encoder.notices, *self.svm.notices]
+        if len(some) < len(train):
+            limit = self.svm.max_windows
+            self.notices.append(
+                f"An SVM was fitted on at most {limit:,} evenly spaced training windows."
+            )
+
+    def forward(self, views: Views) -> Probabilities:
+        return {self.output: self.svm(side_by_side(self.encoder(views)))}
+
+
+class BandHeads(nn.Module):
+    """One row per band of a fitted head. Each takes that head's C and γ, in place of a search."""
+
+    def __init__(self, head: Head, bands: Sequence[str], train: Windows, n_classes: int) -> None:
+        super().__init__()
+        self.encoder = head.encoder
+        self.outputs = [Output(head.output.model, band) for band in bands]
+        some = train[thin(train.labels, head.svm.max_windows)]
+        self.svms = nn.ModuleList(
+            SVM(
+                [head.svm.notes["C"]],
+                [head.relative_gamma],
+                balanced=head.svm.balanced,
+                max_windows=head.svm.max_windows,
+            ).fit(x, some.labels, some.groups, n_classes)
+            for x in self._by_band(some.views)
+        )
+
+    def forward(self, views: Views) -> Probabilities:
+        parts = zip(self.outputs, self.svms, self._by_band(views), strict=True)
+        return {output: svm(x) for output, svm, x in parts}
+
+    def _by_band(self, views: Views) -> list[Tensor]:
+        blocks = [block.expand(len(self.outputs), -1, -1) for block in self.encoder(views)]
+        return [side_by_side([part[None] for part in band]) for band in zip(*blocks, strict=True)]

@@ -1,0 +1,148 @@
+"""The feature spaces in which two views are correlated."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+
+import torch
+from torch import Tensor, nn
+
+from emonet.datamodules.windows import Axes
+from emonet.models.fitted import Fitted
+from emonet.models.fusion.scaling import ViewScaler
+from emonet.models.svm import rbf, squared_distances
+
+_WINDOWS_FOR_MEDIAN = 256
+
+
+class Lift(Fitted):
+    """Takes a raw view to (bands, windows, features). This one only standardises it.
+
+    A view without bands counts as one band, which broadcasts against the other view's.
+    """
+
+    def __init__(self, axes: Axes, *buffers: str) -> None:
+        super().__init__(*buffers)
+        self.scaler = ViewScaler(axes)
+        self.bands = len(axes["band"]) if next(iter(axes)) == "band" else 1
+        self.inputs = math.prod(len(labels) for labels in axes.values()) // self.bands
+
+    def prepare(self, x: Tensor) -> None:
+        """Learn what does not depend on the kernel's width from all training windows."""
+        self.scaler.fit(x)
+
+    def adapt(self, x: Tensor, width: float) -> None:
+        """Get ready to correlate these windows, with a kernel `width` median distances wide."""
+
+    def standardised(self, x: Tensor) -> Tensor:
+        return self.scaler(x).reshape(len(x), self.bands, self.inputs).transpose(0, 1)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.standardised(x)
+
+    def gram(self, centred: Tensor) -> Tensor:
+        """The inner products of the adapted windows, from their features less the mean."""
+        return centred @ centred.mT
+
+    def axes_from(self, centred: Tensor, combinations: Tensor) -> Tensor:
+        """The weights on the features that project onto combinations of the adapted windows."""
+        return centred.mT @ combinations
+
+
+class _RadialLift(Lift):
+    """For the kernel exp(−d²/2σ²), with σ a multiple of each band's median distance."""
+
+    median: Tensor
+    sigma: Tensor
+
+    def __init__(self, axes: Axes, *buffers: str) -> None:
+        super().__init__(axes, "median", "sigma", *buffers)
+
+    def prepare(self, x: Tensor) -> None:
+        super().prepare(x)
+        some = self.standardised(x[:: -(-len(x) // _WINDOWS_FOR_MEDIAN)])
+        squares = squared_distances(some, some).flatten(1)
+        # Equal windows do not count, or a view that seldom changes would get no width at all.
+        apart = squares > 1e-4 * squares.mean(-1, keepdim=True)
+        median = squares.where(apart, torch.nan).nanmedian(-1).values.nan_to_num(1).sqrt()
+        self.median = median[:, None, None]
+
+    def adapt(self, x: Tensor, width: float) -> None:
+        self.sigma = width * self.median
+
+
+class KernelLift(_RadialLift):
+    """The exact RBF kernel: a window's features are its kernel values with the training windows."""
+
+    anchors: Tensor
+
+    def __init__(self, axes: Axes) -> None:
+        super().__init__(axes, "anchors")
+
+    def adapt(self, x: Tensor, width: float) -> None:
+        super().adapt(x, width)
+        self.anchors = self.standardised(x).contiguous()
+
+    def forward(self, x: Tensor) -> Tensor:
+        return rbf(squared_distances(self.standardised(x), self.anchors), 0.5 / self.sigma**2)
+
+    def gram(self, centred: Tensor) -> Tensor:
+        return centred - centred.mean(-1, keepdim=True)
+
+    def axes_from(self, centred: Tensor, combinations: Tensor) -> Tensor:
+        return combinations - combinations.mean(-2, keepdim=True)
+
+
+class RandomLift(_RadialLift):
+    """m random features √(2/m)·cos(wᵀx + b), whose inner products approach the RBF kernel."""
+
+    directions: Tensor
+    phases: Tensor
+
+    def __init__(self, axes: Axes, features: int) -> None:
+        super().__init__(axes, "directions", "phases")
+        self.features = features
+
+    def prepare(self, x: Tensor) -> None:
+        super().prepare(x)
+        self.directions = x.new_empty(self.inputs, self.features).normal_()
+        self.phases = x.new_empty(self.features).uniform_(0, 2 * math.pi)
+
+    def forward(self, x: Tensor) -> Tensor:
+        angles = (self.standardised(x) / self.sigma) @ self.directions
+        return angles.add_(self.phases).cos_().mul_(math.sqrt(2 / self.features))
+
+
+class NetworkLift(Lift):
+    """Sigmoid layers and a linear output, each band with weights of its own."""
+
+    def __init__(self, axes: Axes, bands: int, sizes: Sequence[int], dropout: float) -> None:
+        super().__init__(axes)
+        self.dropout = nn.Dropout(dropout)
+        self.layers = nn.ModuleList(
+            _GroupedLinear(bands, *shape) for shape in pairwise([self.inputs, *sizes])
+        )
+
+    def prepare(self, x: Tensor) -> None:
+        """Weights that were trained before keep the scaling that they were trained under."""
+        if not self.scaler.mean.numel():
+            super().prepare(x)
+
+    def forward(self, x: Tensor) -> Tensor:
+        first, *rest = self.layers
+        x = first(self.dropout(self.standardised(x)))
+        for layer in rest:
+            x = layer(x.sigmoid())
+        return x
+
+
+class _GroupedLinear(nn.Module):
+    def __init__(self, groups: int, inputs: int, outputs: int) -> None:
+        super().__init__()
+        bound = math.sqrt(6 / (inputs + outputs))
+        weight = torch.empty(groups, inputs, outputs, device="cpu").uniform_(-bound, bound)
+        self.weight = nn.Parameter(weight)
+        self.bias = nn.Parameter(weight.new_zeros(groups, 1, outputs))
+
+    def forward(self, x: Tensor) -> Tensor:
+        return torch.baddbmm(self.bias, x.expand(len(self.weight), -1, -1), self.weight)
