@@ -45,9 +45,9 @@ class Bids(Dataset):
     def __init__(
         self,
         path: str | Path | None,
-        task: str | None = None,
+        task: str | int | None = None,
         column: str = "trial_type",
-        events: Mapping[str, str] | Sequence[str] | None = None,
+        events: Mapping[Any, Any] | Sequence[Any] | str | None = None,
         duration: float | None = None,
     ) -> None:
         if duration is not None:

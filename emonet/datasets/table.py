@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from emonet.datasets.base import Dataset, Source
 from emonet.datasets.folders import given_path
@@ -36,10 +37,10 @@ class TableDataset(Dataset):
         self,
         path: str | Path | None,
         sfreq: float | None = None,
-        channels: Sequence[str] | None = None,
+        channels: Sequence[str] | str | None = None,
         unit: str | None = None,
         variable: str | None = None,
-        events: Mapping[str, str] | Sequence[str] | None = None,
+        events: Mapping[Any, Any] | Sequence[Any] | str | None = None,
         encoding: str | None = None,
         require_labels: bool = True,
     ) -> None:
@@ -61,7 +62,7 @@ class TableDataset(Dataset):
         rows = [expanded for row in rows for expanded in self._with_events(row)]
         by_file: dict[object, list[Row]] = defaultdict(list)
         for row in rows:
-            by_file[main_file(row.file.path), row.hints.variable].append(row)
+            by_file[main_file(row.file.path).resolve(), row.hints.variable].append(row)
         overlapping = []
         if self.require_labels:
             overlapping = [text for same in by_file.values() for text in _plain_overlaps(same)]
@@ -122,7 +123,7 @@ class TableDataset(Dataset):
         ]
 
 
-def event_labels(events: Mapping[str, str] | Sequence[str] | None) -> dict[str, str | None]:
+def event_labels(events: Mapping[Any, Any] | Sequence[Any] | str | None) -> dict[str, str | None]:
     """The value of `data.events` as each event's label, or None where it gives none."""
     if isinstance(events, Mapping):
         return {

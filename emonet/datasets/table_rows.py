@@ -3,16 +3,14 @@
 import difflib
 import logging
 import math
-import os
 import re
-import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from emonet.errors import EmonetError, raise_problems, suggest
+from emonet.datasets.table_paths import FileFinder
+from emonet.errors import EmonetError, raise_problems
 from emonet.io import limits
-from emonet.io.files import exists
 from emonet.io.signals import Hints
 from emonet.io.text import Table, clean, column_key, read_table
 from emonet.trial import RATINGS
@@ -82,7 +80,13 @@ def column_of(title: str) -> str | None:
 
 
 def open_trial_table(path: Path, encoding: str | None = None) -> Table:
-    return read_table(path, column_of, encoding=encoding, most_bytes=limits.MOST_TABLE_BYTES)
+    return read_table(
+        path,
+        column_of,
+        encoding=encoding,
+        most_bytes=limits.MOST_TABLE_BYTES,
+        most_rows=limits.MOST_TRIAL_ROWS,
+    )
 
 
 def read_rows(
@@ -91,11 +95,12 @@ def read_rows(
     """The sound rows, and the problems of the others."""
     columns = _columns(table, need_subjects, need_labels)
     rows, problems = [], []
-    for number, raw in table.rows(limits.MOST_TRIAL_ROWS):
+    finder = FileFinder(folder)
+    for number, raw in list(table.rows(limits.MOST_TRIAL_ROWS)):
         cells = {key: clean(raw[at]) for key, at in columns.items() if at < len(raw)}
         if not any(cells.values()) or _repeats_header(cells):
             continue
-        reader = _RowReader(table, f"{table.name}, row {number}", cells, folder)
+        reader = _RowReader(table, f"{table.name}, row {number}", cells, finder)
         if table.overflows(raw):
             reader.complain(
                 "it has more cells than the header. Quote cells that hold the separator."
@@ -161,8 +166,10 @@ def _probably_meant(title: str) -> str | None:
 class _RowReader:
     """Turns one row's cells into values, and collects what is wrong with them."""
 
-    def __init__(self, table: Table, where: str, cells: Mapping[str, str], folder: Path) -> None:
-        self.table, self.where, self.cells, self.folder = table, where, cells, folder
+    def __init__(
+        self, table: Table, where: str, cells: Mapping[str, str], finder: FileFinder
+    ) -> None:
+        self.table, self.where, self.cells, self.finder = table, where, cells, finder
         self.problems: list[str] = []
 
     def complain(self, problem: str) -> None:
@@ -175,7 +182,7 @@ class _RowReader:
         return Row(
             where=self.where,
             number=number,
-            file=self.file("file") or Named(self.folder, ""),
+            file=self.file("file") or Named(Path(), ""),
             hints=self.hints(hints),
             subject=self.text("subject") or "unknown",
             session=self.text("session") or "1",
@@ -237,41 +244,7 @@ class _RowReader:
         name = self.text(key)
         if name is None or (key != "file" and name.lower() in ("na", "n/a", "-", "none", "nan")):
             return None
-        written = name.strip('"').replace("\\", "/")
-        path = self.folder / os.path.expanduser(written)  # noqa: PTH111
-        found = path if exists(path) else _respelled(path)
-        if found is None:
-            self.complain(f"{name[:200]} does not exist. {self._how_to_find(written, path)}")
-        return Named((found or path).resolve() if found else path, name)
-
-    def _how_to_find(self, written: str, path: Path) -> str:
-        if re.match("[A-Za-z]:/|//", written):
-            return "Write paths relative to the table, so that they work on any machine."
-        nearest = suggest(path.name, _listing(path.parent)[:2000]) if len(written) < 300 else ""
-        if nearest.startswith("Did"):
-            return nearest
-        return f"Paths are relative to the table's folder, {self.folder}."
-
-
-def _listing(folder: Path) -> list[str]:
-    try:
-        return [entry.name for entry in folder.iterdir()]
-    except (OSError, ValueError):
-        return []
-
-
-def _respelled(path: Path) -> Path | None:
-    """The one file that Windows or macOS would open, ignoring case and how accents are stored."""
-
-    def folded(text: str) -> str:
-        return unicodedata.normalize("NFC", text).casefold()
-
-    found = Path(path.anchor)
-    for part in path.parts[1:]:
-        if not exists(found / part):
-            matches = [entry for entry in _listing(found) if folded(entry) == folded(part)]
-            if len(matches) != 1:
-                return None
-            part = matches[0]
-        found /= part
-    return found
+        path = self.finder.find(name)
+        if path is None:
+            self.complain(f"{name[:200]} does not exist. {self.finder.advice(name)}")
+        return Named(path or Path(), name)

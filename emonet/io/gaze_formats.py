@@ -51,7 +51,7 @@ def gaze_column(title: str) -> str | None:
 
 def read_gaze_table(path: Path, name: str) -> GazeTrack:
     """A Tobii Studio export or a plain table. A few broken rows are left out, with a warning."""
-    table = read_table(path, gaze_column, name=name)
+    table = read_table(path, gaze_column, name=name, most_rows=limits.MOST_GAZE_ROWS)
     columns: dict[str, int] = {}
     for at, title in enumerate(table.columns):
         if key := gaze_column(title):

@@ -92,7 +92,7 @@ def _no_electrodes(labels: Sequence[str], name: str) -> str:
     if len(labels) == len(EMOTIV):
         remedy += " (for an Emotiv EPOC, just: emotiv)"
     if not any(labels):
-        return f"{name} does not name its {len(labels)} signals. Please {remedy}."
+        return f"{name} does not name its {len(labels)} signals. To read it, {remedy}."
     shown = ", ".join(label[:30] for label in labels[:_LABELS_SHOWN])
     more = f" and {len(labels) - _LABELS_SHOWN} more" if len(labels) > _LABELS_SHOWN else ""
     return f"{name} has no EEG electrode among its signals ({shown}{more}). If it is EEG, {remedy}."

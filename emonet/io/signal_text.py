@@ -67,7 +67,7 @@ def open_text(path: Path, hints: Hints, name: str) -> Signals:
             data[0, row, slice(None) if places is None else places] = values[:, columns.index(at)]
         return data
 
-    return replace(unread, sfreq=sfreq, samples=samples, read=read, notes=notes)
+    return replace(unread, sfreq=float(sfreq), samples=samples, read=read, notes=notes)
 
 
 def _is_time(key: str) -> bool:

@@ -25,7 +25,7 @@ class Hints:
     """
 
     sfreq: float | None = None
-    channels: Sequence[str] | None = None
+    channels: Sequence[str] | str | None = None
     unit: str | None = None
     variable: str | None = None
 

@@ -137,6 +137,7 @@ def read_table(
     encoding: str | None = None,
     most_bytes: int = limits.MOST_TEXT_BYTES,
     most_columns: int = limits.MOST_SIGNALS,
+    most_rows: int = limits.MOST_SAMPLE_ROWS,
 ) -> Table:
     """Find a table's encoding, separator, header and decimal mark, reading only its start.
 
@@ -147,6 +148,8 @@ def read_table(
     name = name or path.name
     limits.require_within(name, require_file(path, name), most_bytes, "bytes")
     readings = _readings(path, name, encoding)
+    if " " in readings and path.stat().st_size > most_rows:
+        limits.require_within(name, _count_lines(path) - 1, most_rows, "rows")
     heads = {way: _head(records) for way, records in readings.items()}
     found = {way: _known_header(head, is_known) for way, head in heads.items()}
     # Spaces also occur inside titles and cells, so they separate only when nothing else does.
@@ -168,6 +171,11 @@ def read_table(
         records=readings[way],
         records_above=first,
     )
+
+
+def _count_lines(path: Path) -> int:
+    with path.open("rb") as file:
+        return sum(chunk.count(b"\n") for chunk in iter(partial(file.read, 1 << 20), b""))
 
 
 def _is_blank_or_comment(cells: Sequence[str]) -> bool:

@@ -157,3 +157,12 @@ def test_a_file_needs_only_some_of_the_events_that_the_key_lists(sources, caplog
     assert "no event 'T3'" in caplog.text
     with pytest.raises(EmonetError, match="no event 'T3'"):
         trials(sources("file,subject\na.edf,1", events=["T3"]))
+
+
+def test_a_link_is_read_by_its_own_name_but_is_still_the_same_file(sources, tmp_path):
+    (tmp_path / "a.edf").rename(tmp_path / "blob")
+    for link in ("c.edf", "d.edf"):
+        (tmp_path / link).symlink_to("blob")
+    assert len(trials(sources("file,subject,label\nc.edf,1,x"))) == 1
+    with pytest.raises(EmonetError, match="overlaps"):
+        sources("file,subject,label\nc.edf,1,x\nd.edf,2,y")

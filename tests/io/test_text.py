@@ -122,3 +122,9 @@ def test_one_stray_byte_does_not_change_a_files_encoding(tmp_path):
     (tmp_path / "t.csv").write_bytes("name,value\nÉlodié Müllér,1\n".encode() + b"Jos\xe9,2\n")
     with pytest.raises(EmonetError, match="row 3 has a character in another encoding"):
         cells_of(tmp_path / "t.csv")
+
+
+def test_too_many_rows_are_refused_before_any_is_parsed(tmp_path):
+    (tmp_path / "t.csv").write_text("name,value\n" + "a,1\n" * 11)
+    with pytest.raises(EmonetError, match="11 rows; the limit is 10"):
+        read_table(tmp_path / "t.csv", bool, most_rows=10)
