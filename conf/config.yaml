@@ -26,6 +26,7 @@ cache: null
 seed: 0
 jobs: 1
 resume: false
+pictures: true  # drawing them takes a few seconds per run
 
 audit: false
 permutation:

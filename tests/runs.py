@@ -11,10 +11,13 @@ SMALL = ("data.n_subjects=2", "data.trials_per_class=4", "protocol.folds=2", "ca
 
 
 def train(out, *overrides):
-    """Run `emonet train` into `out` and return its results. Bad input raises EmonetError."""
+    """Run `emonet train` into `out` and return its results. Bad input raises EmonetError.
+
+    Pictures are left undrawn, for speed, unless `pictures=true` is given.
+    """
     from emonet.cli import run_command
 
-    run_command(["train", *map(str, overrides), f"out={out}"])
+    run_command(["train", "pictures=false", *map(str, overrides), f"out={out}"])
     return json.loads((out / "results.json").read_text(encoding="utf-8"))
 
 

@@ -75,8 +75,8 @@ class _FeatureBaseline(Baseline):
         schema, train, limit = self.fold.schema, self.fold.train, self.classifier.max_windows
         if len(train) > limit:
             self.notices.append(
-                f"To bound its time, the {self.name} baseline was fitted on at most {limit:,} evenly"
-                f" spaced training windows (callbacks.{self.name}.max_windows)."
+                f"To bound its time, the {self.name} baseline was fitted on at most {limit:,}"
+                f" evenly spaced training windows (callbacks.{self.name}.max_windows)."
             )
             train = train[thin(train.labels, limit)]
         train = train.to(device)

@@ -47,14 +47,6 @@ def launch(arguments: Sequence[str]) -> None:
     from yaml import YAMLError
 
     flags, overrides = _split(arguments)
-    folders = [
-        Path.cwd(),
-        *(
-            Path(flags[at + 1])
-            for at, flag in enumerate(flags[:-1])
-            if flag in ("--config-dir", "-cd")
-        ),
-    ]
     sweeping = "-m" in flags or "--multirun" in flags
     failures: list[Exception] = []
 
@@ -66,7 +58,7 @@ def launch(arguments: Sequence[str]) -> None:
             failures.append(error)
 
     main = hydra.main(str(conf_folder()), "config", "1.3")(_job if sweeping else single_job)
-    with _process_state([*flags, *_hydra_overrides(overrides, sweeping)], folders):
+    with _as_command_line([*flags, *_hydra_overrides(overrides, sweeping)]):
         try:
             main()
             if failures:
@@ -89,7 +81,10 @@ def _job(config: Any) -> float:
             raise EmonetError("a search must not see the final subjects. Use tune=optuna.")
         if out is None or out.absolute() == Path(hydra.sweep.dir).absolute():
             out = Path(hydra.sweep.dir) / str(hydra.sweep.subdir)
-    return train(config, out or _new_folder(), in_sweep=hydra.mode == RunMode.MULTIRUN)
+    # Set here, since a launcher's worker does not inherit the launching process's path.
+    own = [Path(source.path) for source in hydra.runtime.config_sources if source.schema == "file"]
+    with importable([Path(hydra.runtime.cwd), *(at for at in own if at != conf_folder())]):
+        return train(config, out or _new_folder(), in_sweep=hydra.mode == RunMode.MULTIRUN)
 
 
 def _new_folder() -> Path:
@@ -144,17 +139,27 @@ def _quoted(path: str) -> str:
 
 
 @contextmanager
-def _process_state(arguments: list[str], folders: list[Path]) -> Iterator[None]:
-    """Hydra reads `sys.argv`, and users' classes must be importable here and in workers."""
-    argv, path, environment = sys.argv, list(sys.path), dict(os.environ)
-    sys.argv = ["emonet train", *arguments]
+def importable(folders: Sequence[Path]) -> Iterator[None]:
+    """Let users' own classes be imported from these folders, after everything installed."""
+    path = list(sys.path)
     sys.path += map(str, folders)
+    try:
+        yield
+    finally:
+        sys.path[:] = path
+
+
+@contextmanager
+def _as_command_line(arguments: list[str]) -> Iterator[None]:
+    """Hydra reads `sys.argv`, and raises its errors only if the environment says so."""
+    argv, was_set = sys.argv, "HYDRA_FULL_ERROR" in os.environ
+    sys.argv = ["emonet train", *arguments]
     os.environ["HYDRA_FULL_ERROR"] = "1"
     try:
         yield
     finally:
-        sys.argv, sys.path[:] = argv, path
-        if "HYDRA_FULL_ERROR" not in environment:
+        sys.argv = argv
+        if not was_set:
             del os.environ["HYDRA_FULL_ERROR"]
 
 
@@ -189,7 +194,8 @@ def _explained(error: Exception, overrides: Sequence[str]) -> EmonetError:
     if getattr(error, "override", None) or "Ambiguous value" in text:
         culprit = getattr(error, "override", None) or re.findall(r"argument '(.*?)'", text)[0]
         return EmonetError(
-            f"Hydra cannot read {culprit.lstrip('+')}. Write a list as key=[a,b], a sweep with -m, and text with"
-            " commas, brackets or non-Latin letters in inner quotes: \"key='a, b'\"."
+            f"Hydra cannot read {culprit.lstrip('+')}. Write a list as key=[a,b] and a sweep with"
+            " -m. Put text with commas, brackets or non-Latin letters in inner quotes, as in"
+            " \"key='a, b'\" or \"key=['a','b']\"."
         )
     return EmonetError(f"the config cannot be composed: {text[:400]}")

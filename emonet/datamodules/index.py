@@ -1,5 +1,6 @@
 """Which trial and subject each window belongs to: all that a protocol may see."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -35,6 +36,13 @@ class WindowIndex:
         cls, infos: Sequence[TrialInfo], starts: Sequence[np.ndarray], labelling: Labelling
     ) -> "WindowIndex":
         """Index labelled trials, given the times of their windows."""
+        counts = Counter((info.subject, info.session, info.name) for info in infos)
+        (subject, session, name), count = counts.most_common(1)[0]
+        if count > 1:
+            raise EmonetError(
+                f"session {session} of {subject} has {count} trials called {name}. Give each trial"
+                " its own name."
+            )
         names = [str(labelling.class_of(info)) for info in infos]
         classes = sorted(set(names))
         if len(classes) < 2:

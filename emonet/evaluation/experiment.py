@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import torch
-from omegaconf import OmegaConf
 
 from emonet import __version__, settings, storage
 from emonet.datamodules.extractors.base import Extractor
@@ -85,11 +84,11 @@ class Experiment:
         self._check_folder()
         if Study.exists(self.out) and Study.open(self.out).fingerprint != self.study.fingerprint:
             raise EmonetError(
-                f"{self.out} cannot be resumed: its data files, labels or emonet itself have changed"
-                " since it began. Choose another out."
+                f"{self.out} cannot be resumed: its data files, labels or emonet itself have"
+                " changed since it began. Choose another out."
             )
         self.study.save(self.out)
-        write_config(self.out, self.config)
+        run_folder.write_config(self.out, self.config)
         own = set(self.study.own_tasks)
         pending = [task for task in self.tasks if task.key in own and not self._finished(task)]
         # A unit's tasks follow each other, so that its features are loaded once.
@@ -129,15 +128,15 @@ class Experiment:
 
     def _training(self) -> dict[str, Any]:
         """How a checkpoint of this run was trained; each adds its own subjects."""
-        before = self.start.training if self.start else {"subjects": {}, "simulated": False}
         return {
             "data": self.study.data,
             "simulated": self.study.simulated,
             "target": self.study.target,
             "threshold": self.study.threshold,
+            "rating_midpoint": self.data.dataset.rating_midpoint,
             "protocol": self.study.protocol,
             "seed": self.config["seed"],
-            "subjects": before["subjects"],
+            "subjects": self.start.training["subjects"] if self.start else {},
         }
 
     def _describe(self, plan: Plan, model: Classifier, seconds: float) -> Study:
@@ -199,12 +198,6 @@ class Experiment:
             feature_seconds=seconds,
             exhibits=list(data.findings.exhibits),
         )
-
-
-def write_config(out: Path, config: Mapping[str, Any]) -> None:
-    """Without `out` and `resume`, so that it can be run again as it stands."""
-    text = OmegaConf.to_yaml(OmegaConf.create({**config, "out": None, "resume": False}))
-    storage.write_text(out / "config.yaml", text)
 
 
 def _data_module(config: Mapping[str, Any]) -> EmotionDataModule:

@@ -97,6 +97,8 @@ def _scores(run: Run) -> list[dict[str, Any]]:
     rows = []
     for strategy, output in dict.fromkeys(key for each in held_out for key in each.predictions):
         windows = Decisions.gather(held_out, strategy, output)
+        if output.target:
+            windows = windows.with_two_classes(study.one_model)
         if not len(windows.label):
             continue
         for level, decisions in (("window", windows), ("trial", windows.per_trial())):

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
+from omegaconf import OmegaConf
 
 from emonet import storage
 from emonet.errors import EmonetError
@@ -16,7 +17,7 @@ _RUN_FILES = (
     "models", "tensorboard",
 )  # fmt: skip
 # Keys that say where and how fast a run goes, and not what it finds.
-LOGISTICS = ("out", "cache", "resume", "jobs", "trust", "trainer.devices")
+LOGISTICS = ("out", "cache", "resume", "jobs", "pictures", "trust", "trainer.devices")
 
 
 def check_free(out: Path, resume: bool = False) -> None:
@@ -48,6 +49,12 @@ def claimed(out: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+def write_config(out: Path, config: Mapping[str, Any]) -> None:
+    """Without `out` and `resume`, so that it can be run again as it stands."""
+    text = OmegaConf.to_yaml(OmegaConf.create({**config, "out": None, "resume": False}))
+    storage.write_text(out / "config.yaml", text)
 
 
 def differences(

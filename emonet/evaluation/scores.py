@@ -65,6 +65,14 @@ class Decisions:
         subject, trial, repeat, label = (column[first] for column in columns)
         return Decisions(self.subjects, subject, trial, repeat, label, p)
 
+    def with_two_classes(self, one_model: bool) -> "Decisions":
+        """Without the subjects, or the whole, where one class leaves nothing to tell apart."""
+        owner = np.zeros_like(self.subject) if one_model else self.subject
+        owners, classes = np.unique(np.unique([owner, self.label], axis=1)[0], return_counts=True)
+        kept = np.isin(owner, owners[classes > 1])
+        columns = (self.subject, self.trial, self.repeat, self.label, self.p)
+        return Decisions(self.subjects, *(column[kept] for column in columns))
+
     def confusions(self, owner: np.ndarray) -> np.ndarray:
         """Counts of shape (distinct owners, true class, predicted class)."""
         order = np.argsort(owner, kind="stable")

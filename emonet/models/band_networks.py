@@ -96,7 +96,7 @@ class BandNetworks(Classifier):
         self.register_buffer("cells", torch.tensor(cells), persistent=False)
 
     def representations(self, maps: Tensor) -> list[Tensor]:
-        """Each hidden layer's output, shape (windows, bands, ...), from (windows, bands, 20, 20)."""
+        """Each hidden layer's output, shape (windows, bands, ...)."""
         raise NotImplementedError
 
     def logits(self, maps: Tensor) -> Tensor:

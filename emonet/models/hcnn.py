@@ -37,7 +37,7 @@ class HCNN(BandNetworks):
         for layer in self.layers[:-1]:
             weight = layer.weight.flatten(0, 1).contiguous(memory_format=torch.channels_last)
             x = functional.conv2d(x, weight, layer.bias.flatten(), groups=bands)
-            # The activation is monotonic, so pooling first gives the same for a quarter of the work.
+            # The activation is monotonic, so pooling first gives the same with less work.
             x = self.activate(functional.max_pool2d(x, 2))
             outputs.append(x.unflatten(1, (bands, -1)))
         return outputs

@@ -31,7 +31,7 @@ def layer_exhibits(
             "scatter",
             torch.stack([_two_components(x) for x in by_band]).numpy(),
             panels | {"class": [classes[at] for at in labels.tolist()], "component": ["1", "2"]},
-            caption="Training windows of the first fold, so the separation is not a held-out score.",
+            caption="Training windows of the first fold: the separation is no held-out score.",
             average=False,
         ),
         Exhibit(
@@ -39,7 +39,7 @@ def layer_exhibits(
             "matrix",
             torch.stack(similarity).numpy(),
             panels | {"class": classes, "other class": classes},
-            caption="Cosine between the classes' mean training vectors, each centred on its own mean.",
+            caption="Cosine between mean training vectors, each centred on its own mean.",
             unit="cosine",
             signed=True,
         ),

@@ -1,23 +1,44 @@
 """The files of a run's folder that are derived from its records."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from emonet import storage
 from emonet.evaluation.records import Run
 from emonet.evaluation.results import prediction_table, summarise
 from emonet.parallel import Track, untracked
+from emonet.report import tables
+from emonet.report.board import write_summary
+from emonet.report.page import run_page
+from emonet.report.pictures import Picture, drawable_exhibits, picture, system_exhibits
 from emonet.report.spreadsheet import write_csv
 
 
-def primary_row(results: Mapping[str, Any]) -> dict[str, Any]:
-    return next(row for row in results["scores"] if row["primary"])
-
-
-def write_run_files(run: Run, out: Path, track: Track = untracked) -> dict[str, Any]:
-    """`results.json` goes last: a folder that has it is complete."""
+def write_page(
+    run: Run, path: Path, track: Track = untracked, draw: bool = True
+) -> tuple[dict[str, Any], list[Picture]]:
     results = summarise(run)
+    exhibits = drawable_exhibits(run, results) if draw else []
+    pictures = list(track(map(picture, exhibits), "Pictures", len(exhibits)))
+    storage.write_text(path, run_page(run, results, pictures))
+    return results, pictures
+
+
+def write_run_files(
+    run: Run, out: Path, track: Track = untracked, draw: bool = True
+) -> dict[str, Any]:
+    """`results.json` goes last: a folder that has it is complete."""
+    results, pictures = write_page(run, out / "report.html", track, draw)
+    write_summary(out / "tensorboard", run.study, results, pictures)
     write_csv(out / "predictions.csv", prediction_table(run))
+    write_csv(out / "scores.csv", tables.score_frame(results))
+    storage.write_text(out / "scores.tex", tables.latex(tables.score_table(results)))
+    for exhibit in system_exhibits(run):
+        if exhibit.kind == "ranking":
+            ranking = tables.ranking_table(exhibit)
+            name = storage.safe_name(exhibit.title.lower().replace(" ", "_"))
+            write_csv(out / f"{name}.csv", pd.DataFrame(ranking.rows, columns=ranking.header))
     storage.write_text(out / "results.json", storage.to_json(results, indent=1) + "\n")
     return results

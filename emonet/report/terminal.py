@@ -1,77 +1,58 @@
-"""Progress bars, one table of scores, and where the files are."""
+"""A run in the terminal: one table of scores, what to know about them, and where the files are."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
-
-from rich import box
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
-from rich.table import Column, Table
-from rich.text import Text
 
 from emonet.evaluation.records import Run
-from emonet.parallel import Track
+from emonet.report import tables
+from emonet.report.methods import protocol_sentence
+from emonet.report.papers import published_table
+from emonet.report.pictures import system_exhibits
+from emonet.terminal import printable, say, show_rows
+
+_MOST_NOTICES = 6
+_MOST_RANKED = 10
 
 
-def console() -> Console:
-    """Users' text is printed as it is: no markup, and no wrapping inside paths."""
-    return Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+def show_table(table: tables.Table, most: int | None = None) -> None:
+    print()
+    say(table.title)
+    show_rows(table.header, table.rows[:most], table.names, table.marked)
 
 
-@contextmanager
-def progress(shown: bool = True) -> Iterator[Track]:
-    """Bars on standard error, if that is a terminal."""
-    errors = Console(stderr=True)
-    columns = (
-        "{task.description:<15}",
-        BarColumn(),
-        MofNCompleteColumn(),
-        TimeRemainingColumn(elapsed_when_finished=True),
-    )
-    hidden = not (shown and errors.is_terminal)
-    with Progress(
-        *columns, console=errors, disable=hidden, refresh_per_second=2, speed_estimate_period=3600
-    ) as bars:
+def show_run(run: Run, results: tables.Results) -> None:
+    exhibits, primary = system_exhibits(run), tables.primary_row(results)
+    on_curves = {(model, view) for each in exhibits for model, view in each.outputs}
 
-        def track(results: Iterable[Any], description: str, total: int) -> Iterator[Any]:
-            task = bars.add_task(description, total=total)
-            bars.update(task, advance=0)
-            for result in results:
-                yield result
-                bars.advance(task)
+    def shown(row: tables.Row) -> bool:
+        # The numbered steps of a curve and the baselines' bands are left to the page.
+        is_step = (row["model"], row["view"]) in on_curves and row["view"][-1:].isdigit()
+        is_baseline_band = row["model"] in ("svm", "knn") and row["view"] != "all"
+        return (row["model"] == primary["model"] and row["view"] == primary["view"]) or not (
+            is_step or is_baseline_band
+        )
 
-        yield track
-
-
-def show_table(
-    header: Sequence[str], rows: Iterable[Sequence[object]], bold: int | None = None
-) -> None:
-    table = Table(
-        *(Column(Text(name)) for name in header),
-        box=box.SIMPLE_HEAD,
-        pad_edge=False,
-        padding=(0, 0, 0, 1),
-        show_edge=False,
-    )
-    for at, row in enumerate(rows):
-        table.add_row(*(Text(str(cell)) for cell in row), style="bold" if at == bold else None)
-    out = console()
-    # A narrow terminal may wrap the lines, but no number is cut short.
-    out.width = max(out.width, 200)
-    out.print(table)
+    show_table(tables.score_table(results, shown))
+    for exhibit in exhibits:
+        if exhibit.kind == "ranking":
+            show_table(tables.ranking_table(exhibit), _MOST_RANKED)
+    if published := published_table(run.study, results):
+        show_table(published)
+    print()
+    say(f"* is the primary score. {protocol_sentence(run.study)}")
+    for name, value in tables.feature_figures(results).items():
+        say(f"{name.capitalize()}: {value}.")
+    if "audit" in results:
+        say(f"Audit: {results['audit']['meaning']}")
+    for warning in results["warnings"]:
+        say(f"Warning: {warning}")
+    for notice in results["notices"][:_MOST_NOTICES]:
+        say(f"Note: {notice}")
+    if len(results["notices"]) > _MOST_NOTICES:
+        say(f"The report has {len(results['notices']) - _MOST_NOTICES} more notes.")
 
 
-def show_run(run: Run, results: Mapping[str, Any], out: Path) -> None:
-    rows = [r for r in results["scores"] if r["level"] == "window"]
-    show_table(
-        ["model", "view", "balanced", "accuracy"],
-        [
-            [r["model"], r["view"], f"{r['balanced_accuracy']:.3f}", f"{r['accuracy']:.3f}"]
-            for r in rows
-        ],
-    )
-    for line in results["warnings"] + results["notices"]:
-        console().print(line)
-    console().print(results["seconds"], out)
+def show_files(out: Path) -> None:
+    print(printable(f"\nReport       {out / 'report.html'}"))
+    print(printable(f"Results      {out / 'results.json'}, predictions.csv"))
+    print(printable(f"Checkpoints  {out / 'models'}"))
+    print(printable(f"TensorBoard  {out / 'tensorboard'}"))

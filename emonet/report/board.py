@@ -1,0 +1,52 @@
+"""A run's summary in TensorBoard: hyperparameters, scores and pictures."""
+
+import io
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+
+from matplotlib.image import imread
+from torch.utils.tensorboard import SummaryWriter
+from torch.utils.tensorboard.summary import hparams
+
+from emonet import storage
+from emonet.evaluation.records import Study
+from emonet.evaluation.run_folder import LOGISTICS, flatten
+from emonet.report.pictures import Picture
+from emonet.report.tables import Results, flags, primary_row
+
+_MEASURES = ("balanced_accuracy", "accuracy", "f1")
+
+
+def write_summary(
+    folder: Path, study: Study, results: Results, pictures: Sequence[Picture]
+) -> None:
+    """Its own TensorBoard run, whose name says if the numbers are simulated or leaky."""
+    folder = folder.absolute() / "-".join(["+summary", *flags(results)])
+    shutil.rmtree(folder, ignore_errors=True)
+    primary = primary_row(results)
+    headline = {f"primary/{measure}": primary[measure] for measure in _MEASURES}
+    settings = {
+        key: value if isinstance(value, bool | int | float) else str(value)
+        for key, value in (
+            flatten(study.config) | {at: results[at] for at in ("simulated", "leaky")}
+        ).items()
+        if key not in LOGISTICS
+    }
+    try:
+        with SummaryWriter(str(folder)) as writer:
+            # `add_hparams` would open a second run with a time stamp for a name.
+            for summary in hparams(settings, headline):
+                writer._get_file_writer().add_summary(summary)
+            for name, value in headline.items():
+                writer.add_scalar(name, value, 0)
+            for row in results["scores"]:
+                if row["level"] == "window":
+                    parts = (row["model"], row["view"], row["target"], row.get("strategy"))
+                    name = "_".join(filter(None, parts))
+                    writer.add_scalar(f"balanced_accuracy/{name}", row["balanced_accuracy"], 0)
+            for each in pictures:
+                image = imread(io.BytesIO(each.png))[..., :3]
+                writer.add_image(each.title.replace(" ", "_"), image, 0, dataformats="HWC")
+    except OSError as error:
+        raise storage.cannot_write(folder, error) from error
