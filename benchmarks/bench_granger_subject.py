@@ -47,7 +47,8 @@ def _stages(results: dict, total: float) -> dict[str, float]:
     seconds = results["seconds"]
     folds: Counter[str] = Counter()
     for fit in results["fits"]:
-        folds.update(fit["notes"]["seconds"])
+        if fit["fold"] != "final":
+            folds.update(fit["notes"]["seconds"])
     stages = {
         "features": seconds["features"],
         "ATD": folds["reduction"],

@@ -11,6 +11,7 @@ defaults:
   - trainer: default
   - experiment: hcnn
   - tune: null
+  - cluster: null
 
 system: null  # whose reference and published table the report shows
 

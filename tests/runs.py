@@ -45,3 +45,25 @@ def fitted(model, train, **trainer):
 
     fit(model, train, {"accelerator": "cpu", **trainer})
     return model
+
+
+# The least that still trains: for tests of the plumbing, not of what is learnt.
+TINY = (
+    *SMALL,
+    "data.classes=[calm,tense]",
+    "data.trials_per_class=2",
+    "data.seconds=6",
+    "data.channels=[Fp1,Fp2,F7,F8,T7,T8,P3,P4]",
+    "trainer.max_epochs=2",
+)
+
+
+def on_table(table):
+    """Overrides for a quick run on a trial table."""
+    return ("data=table", f"data.path={table}", "callbacks=none", "trainer.max_epochs=2")
+
+
+def predictions(out):
+    import pandas as pd
+
+    return pd.read_csv(out / "predictions.csv", dtype={"subject": str}, keep_default_na=False)

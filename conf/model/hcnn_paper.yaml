@@ -11,3 +11,4 @@ joint: false
 window_noise: 0.0
 electrode_noise: 0.0
 balanced: false
+decay: false

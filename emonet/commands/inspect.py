@@ -9,9 +9,10 @@ import numpy as np
 
 from emonet.commands.hydra_edge import importable
 from emonet.commands.inputs import dataset_at
-from emonet.datasets.base import Dataset
+from emonet.datasets.base import Dataset, Source
 from emonet.errors import EmonetError, raise_problems
 from emonet.io.recording import Hints, read_header, read_recordings
+from emonet.notices import captured_notices
 from emonet.preprocess.quality import FAULTS, find_damage, lost_samples
 from emonet.terminal import progress, say, show_rows
 from emonet.trial import Skipped, TrialInfo
@@ -35,7 +36,8 @@ def inspect(path: Path, trust: bool = False, **hints: Any) -> None:
 
 def _recording(path: Path, hints: Hints) -> None:
     header = read_header(path, hints)
-    parts = read_recordings(path, hints)
+    with captured_notices() as notes:
+        parts = read_recordings(path, hints)
     damages = [find_damage(part.data, part.sfreq) for part in parts]
     seconds = sum(each.samples.sum(axis=1) for each in damages) / header.sfreq
     faults = [f"{at:.1f} s {fault}" for fault, at in zip(FAULTS, seconds, strict=True) if at]
@@ -59,7 +61,7 @@ def _recording(path: Path, hints: Hints) -> None:
             "Annotations": _listed(f"{name} × {count}" for name, count in events.most_common(12)),
         }
     )
-    for note in header.notes:
+    for note in notes:
         say(f"Note: {note}")
     if not _PLAUSIBLE_DEVIATION[0] <= typical <= _PLAUSIBLE_DEVIATION[1]:
         say("Warning: that amplitude is unusual for scalp EEG. Check the file's unit.")
@@ -76,7 +78,7 @@ def _dataset(path: Path, dataset: Dataset) -> None:
         for source in track(sources, "Reading", len(sources)):
             try:
                 layouts[source.name] = source.layout()
-                found += source.infos or [getattr(each, "info", each) for each in source.read()]
+                found += _trials_of(source)
             except EmonetError as error:
                 problems += error.problems
     raise_problems(problems)
@@ -99,6 +101,16 @@ def _dataset(path: Path, dataset: Dataset) -> None:
             say(f"Skipped: {each.subject}{trial}: {each.reason}.")
     for target in targets_of(infos):
         _target(infos, Labelling(target, dataset.rating_midpoint))
+
+
+def _trials_of(source: Source) -> list[TrialInfo | Skipped]:
+    """Read, as training would, since only that finds a damaged trial."""
+    with captured_notices():
+        read = [each if isinstance(each, Skipped) else each.info for each in source.read()]
+    return [
+        each if isinstance(each, Skipped) else info
+        for each, info in zip(read, source.infos or read, strict=True)
+    ]
 
 
 def _target(infos: list[TrialInfo], labelling: Any) -> None:

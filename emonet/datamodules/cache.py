@@ -2,9 +2,8 @@
 
 import hashlib
 import inspect
-import logging
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from functools import cache
 from importlib.metadata import version
@@ -19,6 +18,7 @@ from emonet import storage
 from emonet.datamodules.pipeline import Pipeline, TrialWindows, layout_from_record
 from emonet.datasets.base import Dataset, Source
 from emonet.errors import EmonetError
+from emonet.notices import captured_notices
 from emonet.storage import Arrays, DamagedArchive
 from emonet.trial import Layout, Skipped, TrialInfo
 
@@ -46,7 +46,7 @@ class FeatureCache:
 
     def layout(self, source: Source) -> Layout:
         def compute() -> tuple[Any, Arrays]:
-            with _captured_messages():  # Reading the samples repeats them.
+            with captured_notices():  # Reading the samples repeats them.
                 return asdict(source.layout()), {}
 
         return layout_from_record(self._get(self._key(source), compute)[0])
@@ -70,7 +70,7 @@ class FeatureCache:
 
         def compute() -> tuple[Any, Arrays]:
             offered = self.layout(source).channels
-            with _captured_messages() as notices:
+            with captured_notices() as notices:
                 trials = list(pipeline.process(source.read(), device, offered))
             return _pack(trials, notices)
 
@@ -197,24 +197,3 @@ def _source_of(cls: type) -> str:
         return hashlib.sha256(Path(inspect.getfile(cls)).read_bytes()).hexdigest()
     except (OSError, TypeError):
         return cls.__qualname__
-
-
-@contextmanager
-def _captured_messages() -> Iterator[list[str]]:
-    """What readers log, kept with the entry so that a cached run still reports it."""
-    messages: list[str] = []
-
-    def keep(record: logging.LogRecord) -> bool:
-        if record.getMessage() not in messages:
-            messages.append(record.getMessage())
-        return False
-
-    logger = logging.getLogger("emonet")
-    level = logger.level
-    logger.setLevel(logging.INFO)
-    logger.addFilter(keep)
-    try:
-        yield messages
-    finally:
-        logger.removeFilter(keep)
-        logger.setLevel(level)

@@ -67,6 +67,7 @@ class Pipeline:
     def for_data(cls, native: Layout, preprocess: Preprocess, extractor: Extractor) -> "Pipeline":
         if native.precomputed:
             _check_precomputed(preprocess, extractor)
+        extractor.check_rate(native.sfreq)
         return cls(preprocess.layout_after(native, extractor.sfreq), preprocess, extractor)
 
     @classmethod

@@ -19,6 +19,10 @@ from emonet.models.base import Classifier
 
 FORMAT = 1
 MOST_BYTES = 4 * 2**30
+_TRAINING_FIELDS = (
+    "data", "simulated", "target", "threshold", "rating_midpoint", "protocol", "seed", "subjects",
+    "trials", "windows",
+)  # fmt: skip
 _NOT_OURS = "is not an emonet checkpoint. Use a file from a run's models folder."
 
 
@@ -69,7 +73,8 @@ class Checkpoint:
             model = settings.build(config, "model", Classifier, trust, schema=schema)
             model.comparisons = False
             model.load_state_dict(content["state_dict"])
-            training = {**ours["training"], "version": ours["version"]}
+            training = {name: ours["training"][name] for name in _TRAINING_FIELDS}
+            training["version"] = ours["version"]
             return cls(model.eval(), config, Pipeline.from_record(ours, trust), training)
         except EmonetError as error:
             raise EmonetError(f"{path}: {error}") from error

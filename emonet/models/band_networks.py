@@ -43,6 +43,8 @@ class BandNetworks(Classifier):
         window_noise: Deviation of one training offset per window, in standardised units.
         electrode_noise: The same, of one offset per electrode and band.
         balanced: Whether classes weigh equally in the loss.
+        decay: Whether the rate falls along a cosine, so that the last weights have settled:
+            nothing else can pick a good epoch without held-out data.
     """
 
     tunable = True
@@ -68,6 +70,7 @@ class BandNetworks(Classifier):
         window_noise: float = 0.7,
         electrode_noise: float = 0.5,
         balanced: bool = True,
+        decay: bool = True,
     ) -> None:
         super().__init__(schema)
         require_number("model.epochs", epochs, at_least=1)
@@ -78,6 +81,7 @@ class BandNetworks(Classifier):
             require_number("model.batch_size", batch_size, at_least=1)
         self.epochs, self.batch_size, self.learning_rate = epochs, batch_size, learning_rate
         self.optimiser, self.loss, self.joint, self.balanced = optimiser, loss, joint, balanced
+        self.decay = decay
         self.activate = torch.relu if activation == "relu" else torch.sigmoid
         self.window_noise, self.electrode_noise = window_noise, electrode_noise
         self.primary = Output(self.name)
@@ -148,6 +152,10 @@ class BandNetworks(Classifier):
     def on_train_epoch_start(self) -> None:
         self._totals = self.weights.new_zeros((2, len(self.bands) + 1))
         self._seen = 0
+        if self.decay:
+            elapsed = self.current_epoch / (self.trainer.max_epochs or self.epochs)
+            for group in self.trainer.optimizers[0].param_groups:
+                group["lr"] = self.learning_rate * (1 + math.cos(math.pi * elapsed)) / 2
 
     def training_step(self, batch: Windows, batch_index: int) -> Tensor:
         logits = self.logits(self.maps(batch.views, noisy=True)).float()
@@ -210,8 +218,8 @@ class BandNetworks(Classifier):
     @torch.no_grad()
     def exhibits(self, train: Windows) -> list[Exhibit]:
         sample = train[thin(train.labels, _WINDOWS_PICTURED)].to(self.device)
-        maps = self.maps(sample.views)
-        layers = [maps.flatten(2)[..., self.cells], *self.representations(maps)]
+        # The input is shown unscaled: once centred, two classes' means are opposite by definition.
+        layers = [sample.views[self.view], *self.representations(self.maps(sample.views))]
         named = dict(zip(["input", *self.layer_names], layers, strict=True))
         return layer_exhibits(named, sample.labels, self.schema["classes"], self.bands)
 

@@ -42,18 +42,21 @@ class BandedFeatures(Extractor):
                 f"features.bands has {len(self.bands)} bands. Give at most {_MOST_BANDS}."
             )
 
-    def held_bands(self, layout: Layout) -> dict[str, tuple[float, float]]:
-        """The bands inside the data's pass band, lowest first."""
+    def check_rate(self, sfreq: float) -> None:
         # Under an unbounded layout this only checks the form of the edges.
-        given = kept_bands(self.bands, Layout(layout.channels, float("inf")))
-        frame = HOPS_PER_FRAME * hop_length(layout.sfreq)
-        for name, (low, high) in given.items():
-            if high > layout.sfreq / 2:
+        for name, (low, high) in kept_bands(self.bands, Layout((), float("inf"))).items():
+            if high > sfreq / 2:
                 raise EmonetError(
                     f"the {name} band ({low:g}–{high:g} Hz) reaches above the Nyquist rate,"
-                    f" {layout.sfreq / 2:g} Hz at {layout.sfreq:g} samples a second. Lower it in"
+                    f" {sfreq / 2:g} Hz at {sfreq:g} samples a second. Lower it in"
                     " features.bands, or raise features.sfreq if the recordings allow."
                 )
+
+    def held_bands(self, layout: Layout) -> dict[str, tuple[float, float]]:
+        """The bands inside the data's pass band, lowest first."""
+        self.check_rate(layout.sfreq)
+        frame = HOPS_PER_FRAME * hop_length(layout.sfreq)
+        for name, (low, high) in self.bands.items():
             if high - low < 1 or np.ceil(low * frame / layout.sfreq) >= high * frame / layout.sfreq:
                 raise EmonetError(
                     f"the {name} band ({low:g}–{high:g} Hz) is narrower than the spectrum's bins,"

@@ -107,6 +107,9 @@ class Extractor(ABC):
         starts = np.rint(np.arange(0, samples, step)).astype(np.int64)
         return starts[starts + length <= samples], length
 
+    def check_rate(self, sfreq: float) -> None:  # noqa: B027
+        """Refuse recordings made at this rate, if resampling would only hide what they lack."""
+
     def notices(self, layout: Layout) -> list[str]:
         """Sentences on how the features were adapted to these recordings."""
         return []

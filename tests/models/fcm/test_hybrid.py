@@ -134,3 +134,12 @@ def test_other_features_are_refused():
 def test_a_negative_setting_is_refused(name):
     with pytest.raises(EmonetError, match=f"model.{name}"):
         FuzzyHybrid(RATED, **{name: -1})
+
+
+def test_fitting_and_predicting_make_no_tensor_on_the_default_device(model, monkeypatch):
+    train, other = study(), FuzzyHybrid(RATED)
+    # Lightning's own logging keeps its sums on the default device.
+    monkeypatch.setattr(other, "log_dict", lambda *args, **kwargs: None)
+    with torch.device("meta"):
+        outputs = fitted(other, train).predict(train.views)
+    torch.testing.assert_close(outputs, model.predict(train.views))

@@ -1,0 +1,8 @@
+# @package _global_
+# One process per core of this machine. joblib divides the threads among them.
+defaults:
+  - override /hydra/launcher: joblib
+  - _self_
+hydra:
+  launcher:
+    batch_size: 1

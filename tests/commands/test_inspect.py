@@ -1,0 +1,54 @@
+import logging
+
+import numpy as np
+
+from tests.layouts import write_deap, write_edf, write_mahnob
+from tests.processes import printed, refusal
+from tests.runs import TINY, train
+
+
+def test_a_recording_shows_its_electrodes_rate_amplitude_and_faults(tmp_path, capsys):
+    data = np.random.default_rng(0).normal(0, 20, (4, 10 * 128))
+    data[0, 128:384] = 0
+    path = write_edf(tmp_path / "a.edf", data, ["EEG T3-Ref", "FP1", "O2.", "ECG"], 128)
+    text = printed(capsys, "inspect", path)
+    for fact in ("(3): T7, Fp1, O2", "(1): ECG", "128 Hz", "Duration: 10 s", "2.0 s flat"):
+        assert fact in text
+    assert 19 < float(text.split("Amplitude: ")[1].split()[0]) < 21
+
+
+def test_what_was_inferred_is_said_once(tmp_path, capsys, caplog):
+    np.save(tmp_path / "a.npy", np.random.default_rng(0).normal(0, 2e-5, (2, 640)))
+    with caplog.at_level(logging.INFO, "emonet"):
+        text = printed(capsys, "inspect", tmp_path / "a.npy", "--sfreq", 128, "--channels", "Cz,Pz")
+    assert (text + caplog.text).count("shows it to be V") == 1
+
+
+def test_a_data_set_shows_its_trials_and_the_protocols_that_fit(tmp_path, capsys):
+    text = printed(capsys, "inspect", write_deap(tmp_path, subjects=2, trials=4, seconds=2))
+    assert "data=deap" in text and "Trials: 8, of 2 subjects" in text and "s02 1 2 2" in text
+    assert "Possible protocols: trial, subject, finetune, window (leaky)." in text
+
+
+def test_a_trial_without_a_recording_is_named_and_not_counted(tmp_path, capsys):
+    root = write_mahnob(tmp_path, subjects=1, trials=3, seconds=1, gaze=False)
+    next((root / "Sessions" / "4").glob("*.bdf")).unlink()
+    text = printed(capsys, "inspect", root)
+    assert "Trials: 2," in text and "trial 4: Sessions/4 has no BDF file" in text
+
+
+def test_a_checkpoint_shows_what_it_needs_and_how_it_was_trained(tmp_path, capsys):
+    train(tmp_path, *TINY, "protocol=subject", "preprocess.baseline=true")
+    text = printed(capsys, "inspect", tmp_path / "models" / "all.ckpt")
+    for fact in (
+        "calm, tense",
+        "electrodes (8)",
+        "--baseline",
+        "8 trials (48 windows) of simulated",
+    ):
+        assert fact in text
+
+
+def test_an_unknown_path_is_refused(tmp_path, capsys):
+    assert "no such file" in refusal(capsys, "inspect", tmp_path / "absent.edf")
+    assert "not a data set" in refusal(capsys, "inspect", tmp_path)

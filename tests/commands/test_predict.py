@@ -1,0 +1,98 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import emonet
+from tests.processes import printed, refusal
+from tests.recordings import raw_of_trial, simulated_trials, write_gaze, write_study
+from tests.runs import TINY, on_table, train
+
+TRIALS = simulated_trials(classes=("calm", "tense"), trials_per_class=2, seconds=6, effect=3)
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    """A table of two subjects, and a model of the first."""
+    folder = tmp_path_factory.mktemp("study")
+    table = write_study(folder, effect=3)
+    train(folder / "run", *on_table(table), "data.subjects=S01", "trainer.max_epochs=15")
+    return table, folder / "run" / "models" / "S01.ckpt"
+
+
+def saved(trial, path):
+    raw_of_trial(trial).save(path, verbose="error")
+    return path
+
+
+def test_many_recordings_get_windows_verdicts_and_a_plot(study, tmp_path, capsys):
+    files = [saved(trial, tmp_path / f"{at}_raw.fif") for at, trial in enumerate(TRIALS)]
+    out, plot = tmp_path / "new" / "p.csv", tmp_path / "p.png"
+    printed(capsys, "predict", study[1], *files, "--out", out, "--plot", plot)
+    windows, verdicts = pd.read_csv(out), pd.read_csv(out.with_name("p_verdicts.csv"))
+    assert list(windows) == ["file", "start", "end", "predicted", "p_calm", "p_tense"]
+    assert verdicts["predicted"].tolist() == [trial.info.label for trial in TRIALS]
+    np.testing.assert_allclose(verdicts["p_calm"], windows.groupby("file")["p_calm"].mean())
+    np.testing.assert_allclose(
+        windows["p_calm"][:6], emonet.load(study[1]).predict(files[0])["p_calm"], atol=1e-9
+    )
+    assert plot.read_bytes().startswith(b"\x89PNG") and not out.with_name("p_scores.json").exists()
+
+
+def test_a_labelled_table_is_scored_and_its_trained_subjects_are_a_leak(study, tmp_path, capsys):
+    table, checkpoint = study
+    assert "trained on subjects called S01," in printed(
+        capsys, "predict", checkpoint, table, "--out", tmp_path / "p.csv"
+    )
+    scores = json.loads((tmp_path / "p_scores.json").read_text())
+    right = (
+        pd.read_csv(tmp_path / "p.csv")["predicted"]
+        == np.repeat(pd.read_csv(table)["label"], 6).values
+    )
+    assert scores["leaky"] and scores["scores"][0]["accuracy"] == pytest.approx(right.mean())
+
+    pd.read_csv(table).drop(columns="label").to_csv(table.with_name("new.csv"), index=False)
+    printed(capsys, "predict", checkpoint, table.with_name("new.csv"), "--out", tmp_path / "p.csv")
+    assert len(pd.read_csv(tmp_path / "p_verdicts.csv")) == 8
+    assert not (tmp_path / "p_scores.json").exists()
+
+
+def test_an_array_is_read_with_its_flags(study, tmp_path, capsys):
+    recording, out = TRIALS[0].eeg.recording, tmp_path / "p.csv"
+    np.save(tmp_path / "a.npy", recording.data.T)
+    arguments = ("predict", study[1], tmp_path / "a.npy", "--out", out)
+    printed(capsys, *arguments, "--sfreq", 128, "--channels", ",".join(recording.channels))
+    expected = emonet.load(study[1]).predict(raw_of_trial(TRIALS[0]))
+    np.testing.assert_allclose(pd.read_csv(out)["p_calm"], expected["p_calm"], atol=1e-5)
+
+
+def test_gaze_and_a_baseline_are_asked_for_and_used(tmp_path, capsys):
+    train(
+        tmp_path / "run", *TINY, "experiment=fusion", "data.subjects=1", "preprocess.baseline=true"
+    )
+    files = [saved(trial, tmp_path / f"{at}_raw.fif") for at, trial in enumerate(TRIALS)]
+    gazes = [write_gaze(tmp_path / f"{at}.csv", trial.gaze()) for at, trial in enumerate(TRIALS)]
+    out = tmp_path / "p.csv"
+    arguments = ("predict", tmp_path / "run" / "models" / "S01.ckpt", files[0], "--out", out)
+    assert "--gaze" in refusal(capsys, *arguments)
+    assert "--baseline" in refusal(capsys, *arguments, "--gaze", gazes[0])
+    found = set()
+    for gaze, rest in ((0, 1), (1, 1), (0, 2)):
+        assert "simulated" in printed(
+            capsys, *arguments, "--gaze", gazes[gaze], "--baseline", files[rest]
+        )
+        found.add(pd.read_csv(out)["p_calm"].item())
+    assert len(found) == 3
+
+
+def test_bad_input_is_refused_and_no_file_of_the_users_is_replaced(study, tmp_path, capsys):
+    table, checkpoint = study
+    before, out = table.read_bytes(), ("--out", tmp_path / "p.csv")
+    assert "Choose another --out" in refusal(capsys, "predict", checkpoint, table, "--out", table)
+    assert table.read_bytes() == before
+    raw_of_trial(TRIALS[0]).drop_channels("P3").save(tmp_path / "few_raw.fif", verbose="error")
+    assert "lacks P3" in refusal(capsys, "predict", checkpoint, tmp_path / "few_raw.fif", *out)
+    assert "absent.edf" in refusal(capsys, "predict", checkpoint, tmp_path / "absent.edf", *out)
+    assert "not an emonet checkpoint" in refusal(capsys, "predict", table, checkpoint, *out)
+    assert not out[1].exists()

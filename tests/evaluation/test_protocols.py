@@ -1,0 +1,116 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from emonet.datamodules.index import WindowIndex
+from emonet.datamodules.labels import Labelling
+from emonet.errors import EmonetError
+from emonet.evaluation.protocols import (
+    FinetuneProtocol,
+    SessionProtocol,
+    SubjectProtocol,
+    TrialProtocol,
+    WindowProtocol,
+)
+from emonet.trial import TrialInfo
+
+PROTOCOLS = [
+    TrialProtocol(),
+    TrialProtocol(test_size=0.2, pooled=True),
+    TrialProtocol(train_per_class=2, repeats=2),
+    SessionProtocol(),
+    SubjectProtocol(),
+    SubjectProtocol(folds=2),
+    FinetuneProtocol(),
+    WindowProtocol(repeats=2),
+    WindowProtocol(test_size=0.25, per_session=True),
+    WindowProtocol(pooled=True),
+]
+# Subject, session, class and number of windows.
+TRIALS = st.lists(
+    st.tuples(
+        st.sampled_from("pqr"), st.sampled_from("12"), st.sampled_from("aabbc"), st.integers(1, 4)
+    ),
+    min_size=14,
+    max_size=45,
+).filter(lambda trials: len({trial[2] for trial in trials}) > 1)
+
+
+def index_of(trials):
+    infos = [
+        TrialInfo(who, session, str(at), label)
+        for at, (who, session, label, _) in enumerate(trials)
+    ]
+    return WindowIndex.of(
+        infos, [np.arange(float(each[3])) for each in trials], Labelling("label", 5)
+    )
+
+
+def labelled(**subjects):
+    return index_of([(who, "1", label, 3) for who, labels in subjects.items() for label in labels])
+
+
+@pytest.mark.parametrize("protocol", PROTOCOLS, ids=repr)
+@given(TRIALS, st.integers(0, 9))
+def test_what_is_held_out_never_lies_on_both_sides(protocol, trials, seed):
+    index = index_of(trials)
+    plan = protocol.attempt(index, seed)
+    assert len(plan.units) + len(plan.skipped) == (
+        1 if protocol.one_model else len(index.by_subject())
+    )
+    for unit in plan.units:
+        assert len({fold.name for fold in unit.folds}) == len(unit.folds)
+        for fold in unit.folds:
+            train, test = (
+                index.groups(protocol.held_out, rows) for rows in (fold.train, fold.test)
+            )
+            assert len(test) and not set(train) & set(test)
+            assert len(set(index.labels[index.trial[fold.train]])) > 1
+            assert {*fold.train, *fold.test} <= set(unit.rows)
+        if unit.others is not None:
+            assert sorted([*unit.rows, *unit.others]) == list(range(len(index.trial)))
+        if not (getattr(protocol, "test_size", None) or getattr(protocol, "train_per_class", None)):
+            tested = np.concatenate([fold.test for fold in unit.folds if fold.repeat == 0])
+            assert sorted(tested) == list(unit.rows)
+
+
+@given(TRIALS)
+def test_a_subjects_folds_do_not_depend_on_the_other_subjects(trials):
+    own = [("s", "1", label, 2) for label in "aaaabbbb"]
+    alone, among = (
+        TrialProtocol().attempt(index_of(each), 0).units[0] for each in (own, own + trials)
+    )
+    assert [fold.test.tolist() for fold in alone.folds] == [
+        fold.test.tolist() for fold in among.folds
+    ]
+
+
+def test_there_are_as_many_folds_as_the_rarest_class_has_trials():
+    plan = TrialProtocol().plan(
+        labelled(p="aaaaaabbbbbb", q="aaaabbb", r="aaab", s="aaa", t="aacc"), 0
+    )
+    assert {unit.name: len(unit.folds) for unit in plan.units} == {"p": 5, "q": 3, "t": 2}
+    assert [(each.subject, each.reason) for each in plan.skipped] == [
+        ("r", "class 'b' has only one trial"),
+        ("s", "its trials are all of class 'a'"),
+    ]
+
+
+def test_the_published_split_trains_on_exactly_that_many_trials_per_class():
+    index = labelled(p="a" * 12 + "b" * 9, q="a" * 12 + "b" * 8)
+    plan = TrialProtocol(train_per_class=8).plan(index, 0)
+    (fold,) = plan.units[0].folds
+    assert np.bincount(index.labels[np.unique(index.trial[fold.train])]).tolist() == [8, 8]
+    assert [each.subject for each in plan.skipped] == ["q"]
+
+
+def test_groups_of_subjects_are_stratified_when_each_has_one_class():
+    index = labelled(p="a", q="a", r="a", s="b", t="b", u="b")
+    for fold in SubjectProtocol(folds=3).plan(index, 0).units[0].folds:
+        assert set(index.labels[index.trial[fold.test]]) == {0, 1}
+
+
+def test_when_no_subject_can_be_split_the_error_names_a_protocol_that_works():
+    with pytest.raises(EmonetError, match=r"only one trial\. Use protocol=subject\.$"):
+        TrialProtocol().plan(labelled(p="ab", q="ab"), 0)

@@ -1,0 +1,52 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import emonet
+from emonet.errors import EmonetError
+from emonet.evaluation.records import Run
+from emonet.report.papers import published_table
+from tests.layouts import SEED_LABELS, write_seed, write_seed_features
+from tests.recordings import raw_of
+from tests.runs import predictions, score, train
+
+
+def louder_when_positive(subject, trial, channels, samples):
+    noise = np.random.default_rng([subject, trial]).normal(0, 10, (channels, samples))
+    noise[20:30] *= 3.0 ** SEED_LABELS[trial - 1]
+    return noise
+
+
+def test_the_paper_runs_on_a_seed_folder_per_subject_and_session(tmp_path):
+    root = write_seed(tmp_path / "SEED", 1, 2, seconds=4, signal=louder_when_positive)
+    grid = ("callbacks.svm.costs=[1]", "callbacks.svm.gammas=[0.004]", "trainer.max_epochs=3")
+    results = train(tmp_path / "run", "experiment=paper/hcnn", f"data.path={root}", *grid)
+    assert results["leaky"] and score(results, "svm", "gamma")["accuracy"] > 0.9
+    assert predictions(tmp_path / "run").groupby("session").size().tolist() == [15, 15]
+    rows = published_table(Run.open(tmp_path / "run").study, results).rows
+    assert ["hcnn", "gamma", "label", "window", "88.2"] in [row[:5] for row in rows]
+
+
+@pytest.mark.parametrize("system", ["hcnn", "sae"])
+def test_a_planted_class_is_found_in_a_held_out_session(system, tmp_path):
+    root = write_seed(tmp_path / "SEED", 1, 2, seconds=4, signal=louder_when_positive)
+    data = ("data=seed", f"data.path={root}", "protocol=session", "callbacks=none")
+    assert score(train(tmp_path / "run", f"experiment={system}", *data))["accuracy"] > 0.9
+
+
+def test_published_features_train_but_cannot_predict_raw_recordings(tmp_path):
+    root = write_seed(write_seed_features(tmp_path / "SEED", 1), 1)
+    data = ("data=seed_features", f"data.path={root}", "callbacks=none", "trainer.max_epochs=1")
+    assert score(train(tmp_path / "run", *data))["count"] == 15 * 4
+    model = emonet.load(tmp_path / "run" / "models" / "1.ckpt")
+    with pytest.raises(EmonetError, match="Train it with data=seed"):
+        model.predict(raw_of(np.ones((62, 400)), 200, model.channels))
+
+
+def test_a_model_of_real_recordings_tells_open_eyes_from_closed_in_an_edf(real_data, tmp_path):
+    folder = real_data / "eegmmidb"
+    data = ("data=table", f"data.path={folder / 'trials.csv'}", "callbacks=none")
+    train(tmp_path, *data, "protocol=subject", "protocol.folds=2", "trainer.max_epochs=5")
+    model = emonet.load(tmp_path / "models" / "all.ckpt")
+    for row in pd.read_csv(folder / "trials.csv").head(2).itertuples():
+        assert (model.predict(folder / row.file)["predicted"] == row.label).mean() > 0.7
