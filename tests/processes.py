@@ -8,12 +8,14 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 COMMAND = "import sys; from emonet.cli import main; sys.exit(main())"
+# A shell's background job inherits an ignored Ctrl-C, unlike a command typed in a terminal.
+_AS_TYPED = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
 _PATIENCE = 180
 
 
 def command(*arguments, before=""):
     """`before` is Python that runs first in the same process, to set a limit or a trap."""
-    return [sys.executable, "-c", f"{before}\n{COMMAND}", *map(str, arguments)]
+    return [sys.executable, "-c", f"{_AS_TYPED}\n{before}\n{COMMAND}", *map(str, arguments)]
 
 
 def start(*arguments, before="", cwd=None, **variables):

@@ -1,5 +1,6 @@
 """Shallow baselines, fitted on the same fold as the model when its training ends."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -40,9 +41,12 @@ class Baseline(Callback):
         self.predictions: Probabilities = {}
         self.notes: dict[str, Any] = {}
         self.notices: list[str] = []
+        self.seconds = 0.0
 
     def on_fit_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        began = time.perf_counter()
         self.evaluate(trainer.strategy.root_device)
+        self.seconds = time.perf_counter() - began
 
     def evaluate(self, device: torch.device) -> None:
         raise NotImplementedError
@@ -107,8 +111,8 @@ class SVMBaseline(_FeatureBaseline):
         max_search_windows: int = 900,
         **search: Any,
     ) -> None:
-        limits = {"max_windows": max_windows, "max_search_windows": max_search_windows}
-        super().__init__(SVM(**search, **limits), per_band)
+        search |= {"max_windows": max_windows, "max_search_windows": max_search_windows}
+        super().__init__(SVM(**search), per_band)
 
 
 class KNNBaseline(_FeatureBaseline):

@@ -79,12 +79,13 @@ class Embedding(Callback):
 
     def on_train_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         assert isinstance(pl_module, Classifier)
-        if hasattr(pl_module, "embed") and isinstance(trainer.logger, TensorBoardLogger):
+        embed = getattr(pl_module, "embed", None)
+        if embed and isinstance(trainer.logger, TensorBoardLogger):
             train = pl_module.training_windows
             sample = train[thin(train.labels, _WINDOWS_EMBEDDED)]
             # The projector's metadata is one line per point.
             names = [" ".join(name.split()) for name in pl_module.schema["classes"]]
             with torch.no_grad():
-                points = pl_module.embed(sample.views).float().cpu()
+                points = embed(sample.views).float().cpu()
             labels = [names[at] for at in sample.labels.tolist()]
             trainer.logger.experiment.add_embedding(points, labels, tag="last_hidden_layer")

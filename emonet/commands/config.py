@@ -62,7 +62,7 @@ def resolved(composed: DictConfig) -> dict[str, Any]:
 def _completed(config: Any, key: str, base: type, shared: tuple[str, ...] = ()) -> dict[str, Any]:
     if not isinstance(config, dict) or settings.TARGET not in config:
         raise EmonetError(f"{key} names no class. Choose one from conf/, or give {key}._target_.")
-    cls = settings.locate(config, key, base)
+    cls: type = settings.locate(config, key, base)
     known = [*settings.parameters(cls), *shared]
     own = {name: at for name, at in config.items() if name not in (settings.TARGET, *shared)}
     for name in own:

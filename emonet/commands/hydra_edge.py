@@ -4,7 +4,7 @@ import os
 import re
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -70,21 +70,27 @@ def launch(arguments: Sequence[str]) -> None:
 def _job(config: Any) -> float:
     """One run. Its primary score is what a sweeper maximises."""
     from hydra.core.hydra_config import HydraConfig
+
+    hydra = HydraConfig.get()
+    own = [Path(source.path) for source in hydra.runtime.config_sources if source.schema == "file"]
+    folders = [Path(hydra.runtime.cwd), *(at for at in own if at != conf_folder())]
+    # A launcher's worker inherits neither the launching process's folder nor its import path.
+    with chdir(hydra.runtime.cwd), importable(folders):
+        return _train(config, hydra)
+
+
+def _train(config: Any, hydra: Any) -> float:
     from hydra.types import RunMode
 
     from emonet.commands.train import train
 
-    hydra = HydraConfig.get()
     out = None if config.out is None else Path(str(config.out)).expanduser()
     if hydra.mode == RunMode.MULTIRUN:
         if "optuna" in hydra.sweeper._target_.lower() and not config.tuning:
             raise EmonetError("a search must not see the final subjects. Use tune=optuna.")
         if out is None or out.absolute() == Path(hydra.sweep.dir).absolute():
             out = Path(hydra.sweep.dir) / str(hydra.sweep.subdir)
-    # Set here, since a launcher's worker does not inherit the launching process's path.
-    own = [Path(source.path) for source in hydra.runtime.config_sources if source.schema == "file"]
-    with importable([Path(hydra.runtime.cwd), *(at for at in own if at != conf_folder())]):
-        return train(config, out or _new_folder(), in_sweep=hydra.mode == RunMode.MULTIRUN)
+    return train(config, out or _new_folder(), in_sweep=hydra.mode == RunMode.MULTIRUN)
 
 
 def _new_folder() -> Path:
@@ -183,13 +189,10 @@ def _explained(error: Exception, overrides: Sequence[str]) -> EmonetError:
         return EmonetError(f"{missing} is not installed. Install the emonet extra of that name.")
     unknown = re.search(r"Could not override '([^']+)'", text)
     if unknown:
-        root = OmegaConf.load(conf_folder() / "config.yaml")
-        keys = {str(key) for key in root} - {"defaults"} | {
-            at.name for at in conf_folder().iterdir() if at.is_dir()
-        }
-        keys |= {f"{name}.{key}" for name in ("data", "permutation") for key in root[name]} | {
-            "data.path"
-        }  # type: ignore[index]
+        root: Any = OmegaConf.load(conf_folder() / "config.yaml")
+        keys = {*root, "data.path"} - {"defaults"}
+        keys |= {at.name for at in conf_folder().iterdir() if at.is_dir()}
+        keys |= {f"{name}.{key}" for name in ("data", "permutation") for key in root[name]}
         return EmonetError(f"{unknown[1]} is not a key. {suggest(unknown[1], sorted(keys))}")
     if getattr(error, "override", None) or "Ambiguous value" in text:
         culprit = getattr(error, "override", None) or re.findall(r"argument '(.*?)'", text)[0]

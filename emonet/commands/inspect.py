@@ -39,7 +39,7 @@ def _recording(path: Path, hints: Hints) -> None:
     with captured_notices() as notes:
         parts = read_recordings(path, hints)
     damages = [find_damage(part.data, part.sfreq) for part in parts]
-    seconds = sum(each.samples.sum(axis=1) for each in damages) / header.sfreq
+    seconds = np.sum([each.samples.sum(axis=1) for each in damages], axis=0) / header.sfreq
     faults = [f"{at:.1f} s {fault}" for fault, at in zip(FAULTS, seconds, strict=True) if at]
     dead = dict.fromkeys(header.channels[at] for each in damages for at in each.dead)
     faults += [f"no signal on {', '.join(dead)}"] * bool(dead)

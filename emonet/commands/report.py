@@ -48,7 +48,7 @@ def report(runs: Sequence[Path], out: Path | None = None) -> None:
 
 def _run_folders(paths: Sequence[Path]) -> list[Path]:
     """A sweep's folder stands for the runs in it."""
-    folders = {}
+    folders: dict[Path, Path] = {}
     for path in paths:
         path = path.parent if path.name == "results.json" else path
         # A shell's `sweep/*` also names this file of Hydra's.

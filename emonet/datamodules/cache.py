@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import json
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
@@ -57,8 +58,8 @@ class FeatureCache:
         del record["features"]["scale_per_subject"]
         # Bands are stored in the order given, which a sorted record would hide.
         axes = storage.to_json(pipeline.extractor.axes(pipeline.layout))
-        classes = (type(pipeline.extractor), type(pipeline.preprocess))
-        return self._key(source, record, axes, *map(_source_of, classes))
+        classes: list[type] = [type(pipeline.extractor), type(pipeline.preprocess)]
+        return self._key(source, record, axes, *(_source_of(each) for each in classes))
 
     def holds(self, key: str) -> bool:
         return self._path(key).is_file()
@@ -112,9 +113,13 @@ class FeatureCache:
                 return _whole(*storage.read_archive(path), None)
             record, arrays = compute()
             storage.write_archive(path, {"value": record, "arrays": list(arrays)}, arrays)
-            return _whole(*storage.read_archive(path, without), without)
         finally:
             lock.release()
+        # As a later run would read it. The file itself may have been cleared by now.
+        kept = {
+            name: at for name, at in arrays.items() if not (without and name.startswith(without))
+        }
+        return json.loads(storage.to_json(record)), kept
 
 
 def _whole(stored: Any, arrays: Arrays, without: str | None) -> tuple[Any, Arrays]:

@@ -168,6 +168,7 @@ class FoldLoop:
             # A system's own output keeps its name if a baseline has the same.
             predictions = predictions | part.predictions | predictions
             notes |= part.notes
+            notes["baseline_seconds"] = notes.get("baseline_seconds", 0) + part.seconds
         for output, p in predictions.items():
             if not p.isfinite().all():
                 raise EmonetError(

@@ -36,9 +36,9 @@ def _split_apart(a: Study, b: Study) -> bool:
 def _merged(parts: Mapping[str, Run]) -> Run:
     if len(parts) == 1:
         return next(iter(parts.values()))
-    for (first, a), (second, b) in combinations(parts.items(), 2):
+    for (one, a), (other, b) in combinations(parts.items(), 2):
         if cause := _conflict(a, b):
-            raise EmonetError(f"{first} and {second} cannot be merged: {cause}.")
+            raise EmonetError(f"{one} and {other} cannot be merged: {cause}.")
     # One study for each set of subjects; its shards by fold describe it identically.
     studies = list({str(_subjects(run.study)): run.study for run in parts.values()}.values())
     studies.sort(key=_subjects)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import cache, partial
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -25,7 +25,7 @@ from emonet.trial import FeatureTrial, Recording, Skipped, Stretch, Trial, Trial
 if TYPE_CHECKING:
     import mne
 
-    Recorded = str | PathLike[str] | mne.io.BaseRaw
+    Recorded: TypeAlias = str | PathLike[str] | mne.io.BaseRaw
 
 log = logging.getLogger("emonet")
 

@@ -171,5 +171,5 @@ def _pack_exhibits(exhibits: Iterable[Exhibit]) -> tuple[list[dict[str, Any]], A
     return records, arrays
 
 
-def _unpack_exhibits(records: list[dict[str, Any]], arrays: Arrays) -> list[Exhibit]:
+def _unpack_exhibits(records: list[Any], arrays: Arrays) -> list[Exhibit]:
     return [Exhibit(**record | {"values": arrays[record["values"]]}) for record in records]

@@ -20,6 +20,7 @@ LEAKY = (
     " Hold out trials or subjects for a score that can be trusted."
 )
 _UNBALANCED_RATIO = 2
+_SUBJECTS_FOR_INTERVAL = 5
 
 
 def primary_key(run: Run) -> tuple[str, Output]:
@@ -145,7 +146,7 @@ def _warnings(run: Run, subjects: list[dict[str, Any]]) -> list[str]:
                 f"{name} ({each['reason']})" for name, each in zip(names, skipped, strict=True)
             ]
             warnings.append(f"Skipped {noun} ({len(skipped)}): {_some(reasons, '; ')}.")
-    held = {subject: set() for subject, *_ in study.trials}  # type: dict[str, set[str]]
+    held: dict[str, set[str]] = {subject: set() for subject, *_ in study.trials}
     for subject, *_, label in study.trials:
         held[subject].add(label)
     lacking = [
@@ -155,6 +156,10 @@ def _warnings(run: Run, subjects: list[dict[str, Any]]) -> list[str]:
     ]
     if lacking and not study.one_model:
         warnings.append(f"Trained and scored on the classes present: {_some(lacking, '; ')}.")
+    if 1 < len(subjects) < _SUBJECTS_FOR_INTERVAL:
+        warnings.append(
+            f"The intervals resample only {len(subjects)} subjects, so they are too narrow."
+        )
     counts = Counter(label for *_, label in study.trials)
     if max(counts.values()) >= _UNBALANCED_RATIO * min(counts.values()):
         listed = ", ".join(f"{name} {counts[name]}" for name in study.classes)

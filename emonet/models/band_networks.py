@@ -30,12 +30,14 @@ class BandLayer(nn.Module):
         self.weight, self.bias = nn.Parameter(weight), nn.Parameter(torch.zeros(bands, outputs))
 
     def forward(self, x: Tensor) -> Tensor:
-        """As a dense layer: (windows, bands, inputs) to (windows, bands, outputs)."""
-        return torch.baddbmm(self.bias[:, None], x.transpose(0, 1), self.weight.mT).transpose(0, 1)
+        """As a dense layer: (bands, inputs, windows) to (bands, outputs, windows)."""
+        return torch.baddbmm(self.bias[..., None], self.weight, x)
 
 
 class BandNetworks(Classifier):
     """Scaling, maps, loss and outputs. A subclass gives `layers` and `representations`.
+
+    Inside the networks every tensor has the shape (bands, values, windows).
 
     Args:
         batch_size: By default a tenth of the training windows, from 16 to 128.
@@ -100,30 +102,28 @@ class BandNetworks(Classifier):
         self.register_buffer("cells", torch.tensor(cells), persistent=False)
 
     def representations(self, maps: Tensor) -> list[Tensor]:
-        """Each hidden layer's output, shape (windows, bands, ...)."""
+        """Each hidden layer's output."""
         raise NotImplementedError
 
     def logits(self, maps: Tensor) -> Tensor:
-        """Shape (windows, bands, classes)."""
-        return self.layers[-1](self.representations(maps)[-1].flatten(2))
+        return self._present_only(self.layers[-1](self.representations(maps)[-1]).float())
 
     def maps(self, views: Views, noisy: bool = False) -> Tensor:
-        """Scaled features on maps whose empty cells are zero, shape (windows, bands, 20, 20)."""
+        """Scaled features on flattened 20×20 maps whose empty cells are zero."""
         x = views[self.view]
         x = self.scaler(x) if self.scaler else x
         if noisy and (self.window_noise or self.electrode_noise):
             x = x + self.window_noise * torch.randn_like(x[:, :1, :1])
             x = x + self.electrode_noise * torch.randn_like(x)
-        # Bands last in memory: the layout in which grouped convolutions are fastest.
-        maps = x.new_zeros((len(x), MAP_SIZE**2, len(self.bands)))
-        maps.index_copy_(1, self.cells, x.mT.index_select(1, self.placed))
-        return maps.mT.unflatten(-1, (MAP_SIZE, MAP_SIZE))
+        maps = x.new_zeros((len(self.bands), MAP_SIZE**2, len(x)))
+        maps[:, self.cells] = x.movedim(0, -1).index_select(1, self.placed)
+        return maps
 
     def embed(self, views: Views) -> Tensor:
-        return self.representations(self.maps(views))[-1].flatten(1)
+        return self.representations(self.maps(views))[-1].flatten(0, 1).T
 
     def forward(self, views: Views) -> Probabilities:
-        logits = self._present_only(self.logits(self.maps(views)))
+        logits = self.logits(self.maps(views)).movedim(-1, 0)
         evidence = logits if self.loss == "cross_entropy" else functional.logsigmoid(logits)
         bands = evidence.softmax(-1)
         fused = logits.sum(1).softmax(-1) if self.joint else bands.mean(1)
@@ -150,30 +150,29 @@ class BandNetworks(Classifier):
         self.weights = weights if self.balanced else torch.ones_like(weights)
 
     def on_train_epoch_start(self) -> None:
-        self._totals = self.weights.new_zeros((2, len(self.bands) + 1))
-        self._seen = 0
+        self._epoch: list[tuple[Tensor, Tensor]] = []
         if self.decay:
             elapsed = self.current_epoch / (self.trainer.max_epochs or self.epochs)
             for group in self.trainer.optimizers[0].param_groups:
                 group["lr"] = self.learning_rate * (1 + math.cos(math.pi * elapsed)) / 2
 
     def training_step(self, batch: Windows, batch_index: int) -> Tensor:
-        logits = self.logits(self.maps(batch.views, noisy=True)).float()
-        logits = self._present_only(torch.cat([logits, logits.sum(1, keepdim=True)], dim=1))
-        labels = batch.labels[:, None].expand(logits.shape[:2])
-        if self.loss == "cross_entropy":
-            losses = functional.cross_entropy(logits.mT, labels, reduction="none")
-        else:
-            wanted = torch.zeros_like(logits).scatter_(-1, labels[..., None], 1.0)
-            losses = 0.5 * (logits.sigmoid() - wanted).square().sum(-1)
-        losses = (losses * self.weights[labels]).sum(0)
-        self._totals += torch.stack([losses.detach(), (logits.argmax(-1) == labels).sum(0)])
-        self._seen += len(batch)
+        logits = self.logits(self.maps(batch.views, noisy=True))
+        self._epoch.append((logits.detach(), batch.labels))
+        losses = self._losses(logits, batch.labels)
+        if not self.joint:
+            return losses.sum() / len(batch)
         # The bands' own losses keep each band's score meaningful under joint training.
-        return (losses[-1] + losses[:-1].mean() if self.joint else losses[:-1].sum()) / len(batch)
+        together = self._losses(logits.sum(0, keepdim=True), batch.labels)
+        return (losses.mean(0) + together).mean()
 
     def on_train_epoch_end(self) -> None:
-        means = (self._totals / max(1, self._seen)).tolist()
+        if not self._epoch:
+            return
+        logits, labels = (torch.cat(part, dim=-1) for part in zip(*self._epoch, strict=True))
+        logits = torch.cat([logits, logits.sum(0, keepdim=True)])
+        right = (logits.max(1).indices == labels).float()
+        means = torch.stack([self._losses(logits, labels), right]).mean(-1).tolist()
         if not math.isfinite(sum(means[0])):
             raise EmonetError(f"{self.name}'s loss is no longer finite. Lower model.learning_rate.")
         curves = {
@@ -181,7 +180,10 @@ class BandNetworks(Classifier):
             for measure, values in zip(("loss", "accuracy"), means, strict=True)
             for view, value in zip([*self.bands, "all"], values, strict=True)
         }
-        self.log_dict(curves, batch_size=1)
+        # `log` costs as much as a small batch, so only what a callback may monitor goes through it.
+        self.log_dict({"train_loss/all": curves.pop("train_loss/all")}, batch_size=1)
+        if self.logger:
+            self.logger.log_metrics(curves | {"epoch": self.current_epoch}, self.global_step - 1)
 
     def start_from(self, fitted: Classifier, freeze: int = 0) -> None:
         """Bands are matched by name. The scaler is fitted anew, as is the head for new classes."""
@@ -192,7 +194,7 @@ class BandNetworks(Classifier):
             )
         require_number("freeze", freeze, at_least=0, below=len(self.layers), whole=True)
         shared = [band for band in self.bands if band in fitted.bands]
-        shapes = [[each.weight.shape[1:] for each in net.layers[:-1]] for net in (self, fitted)]
+        shapes = [[at.shape[1:] for at in net.layers[:-1].parameters()] for net in (self, fitted)]
         if shapes[0] != shapes[1] or not shared or self.activate is not fitted.activate:
             raise EmonetError(
                 "the checkpoint's layers, activation or bands differ from this model's. Use the"
@@ -219,12 +221,21 @@ class BandNetworks(Classifier):
     def exhibits(self, train: Windows) -> list[Exhibit]:
         sample = train[thin(train.labels, _WINDOWS_PICTURED)].to(self.device)
         # The input is shown unscaled: once centred, two classes' means are opposite by definition.
-        layers = [sample.views[self.view], *self.representations(self.maps(sample.views))]
+        hidden = self.representations(self.maps(sample.views))
+        layers = [sample.views[self.view], *(each.movedim(-1, 0) for each in hidden)]
         named = dict(zip(["input", *self.layer_names], layers, strict=True))
         return layer_exhibits(named, sample.labels, self.schema["classes"], self.bands)
 
+    def _losses(self, logits: Tensor, labels: Tensor) -> Tensor:
+        """Each window's weighted loss in each band, shape (bands, windows)."""
+        if self.loss == "cross_entropy":
+            labels = labels.expand(len(logits), -1)
+            return functional.cross_entropy(logits, labels, self.weights, reduction="none")
+        wanted = torch.eye(self.n_classes, device=logits.device)[:, labels]
+        return 0.5 * (logits.sigmoid() - wanted).square().sum(1) * self.weights[labels]
+
     def _present_only(self, logits: Tensor) -> Tensor:
-        return logits.where(self.classes.get_buffer("present"), _ABSENT_LOGIT)
+        return logits.where(self.classes.get_buffer("present")[:, None], _ABSENT_LOGIT)
 
     def _find_view(self, schema: Schema) -> tuple[str, list[str], list[str]]:
         for name, axes in schema["views"].items():

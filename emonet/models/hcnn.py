@@ -2,12 +2,12 @@
 
 from typing import Any
 
-import torch
 from torch import Tensor, nn
-from torch.nn import functional
 
 from emonet.datamodules.windows import Schema
+from emonet.features.maps import MAP_SIZE
 from emonet.models.band_networks import BandLayer, BandNetworks
+from emonet.models.pooled_convolution import PooledConvolution
 
 
 class HCNN(BandNetworks):
@@ -31,13 +31,13 @@ class HCNN(BandNetworks):
                 BandLayer(bands, self.n_classes, 144),
             ]
         )
+        self.convolutions = nn.ModuleList(
+            [PooledConvolution(1, MAP_SIZE, 5, self.cells.tolist()), PooledConvolution(6, 8, 3)]
+        )
 
     def representations(self, maps: Tensor) -> list[Tensor]:
-        bands, x, outputs = len(self.bands), maps, []
-        for layer in self.layers[:-1]:
-            weight = layer.weight.flatten(0, 1).contiguous(memory_format=torch.channels_last)
-            x = functional.conv2d(x, weight, layer.bias.flatten(), groups=bands)
+        outputs = [maps]
+        for convolve, layer in zip(self.convolutions, self.layers, strict=False):
             # The activation is monotonic, so pooling first gives the same with less work.
-            x = self.activate(functional.max_pool2d(x, 2))
-            outputs.append(x.unflatten(1, (bands, -1)))
-        return outputs
+            outputs.append(self.activate(convolve(outputs[-1], layer.weight, layer.bias)))
+        return outputs[1:]

@@ -50,7 +50,7 @@ class SAE(BandNetworks):
         )
 
     def representations(self, maps: Tensor) -> list[Tensor]:
-        outputs = [maps.flatten(2).contiguous()]
+        outputs = [maps]
         for layer in self.layers[:-1]:
             outputs.append(self.activate(layer(outputs[-1])))
         return outputs[1:]
@@ -78,7 +78,7 @@ class SAE(BandNetworks):
         for epoch in range(self.pretrain_epochs):
             for batch in batches:
                 with torch.no_grad():
-                    x = self.maps(batch.views).flatten(2).contiguous()
+                    x = self.maps(batch.views)
                     for layer in self.layers[:depth]:
                         x = self.activate(layer(x))
                 error = (decoder(self.activate(encoder(x))) - x).square().mean()

@@ -133,11 +133,7 @@ def _annotate(
 def _matrix(panel: Axes, values: np.ndarray, labels: Labels, shades: ScalarMappable) -> None:
     square = values.shape[0] == values.shape[1]
     panel.imshow(
-        values,
-        cmap=shades.cmap,
-        norm=shades.norm,
-        aspect="equal" if square else "auto",
-        interpolation="nearest",
+        shades.to_rgba(values), aspect="equal" if square else "auto", interpolation="nearest"
     )
     grid = panel.get_gridspec()
     room = (
@@ -160,7 +156,9 @@ def _matrix(panel: Axes, values: np.ndarray, labels: Labels, shades: ScalarMappa
     panel.spines[:].set_visible(False)
     if values.size <= 16 and grid and grid.ncols * grid.nrows == 1:
         for (row, column), value in np.ndenumerate(values):
-            light = shades.norm(value) > 0.6 or shades.cmap.name != "viridis"
+            light = (
+                value > np.interp(0.6, (0, 1), shades.get_clim()) or shades.cmap.name != "viridis"
+            )
             text = f"{value:.2f}" if np.isfinite(value) else ""
             panel.text(
                 column, row, text, ha="center", va="center", color="black" if light else "white"
@@ -203,7 +201,7 @@ def _scalp(panel: Axes, values: np.ndarray, labels: Labels, shades: ScalarMappab
     image = surface(cells.reshape(-1, 2)).reshape(64, 64)
     image[np.linalg.norm(cells, axis=-1) > _HEAD_RADIUS] = np.nan
     extent = (-_HEAD_RADIUS, _HEAD_RADIUS, -_HEAD_RADIUS, _HEAD_RADIUS)
-    panel.imshow(image, cmap=shades.cmap, norm=shades.norm, origin="lower", extent=extent)
+    panel.imshow(shades.to_rgba(image), origin="lower", extent=extent)
 
 
 def _head_graph(panel: Axes, values: np.ndarray, labels: Labels, shades: ScalarMappable) -> None:
@@ -244,7 +242,8 @@ def _scatter(panel: Axes, values: np.ndarray, labels: Labels, shades: ScalarMapp
     numbers = np.unique(labels[0], return_inverse=True)[1]
     # Shuffled, so that no class is drawn over the others.
     order = np.random.default_rng(0).permutation(len(values))
-    panel.scatter(*values[order].T, c=[colour(at) for at in numbers[order]], s=5, lw=0, alpha=0.75)
+    x, y = values[order].T
+    panel.scatter(x, y, c=[colour(at) for at in numbers[order]], s=5, lw=0, alpha=0.75)
     panel.set(xticks=[], yticks=[])
 
 

@@ -16,10 +16,9 @@ NO_EFFECT = (
     "data.classes=[a,b]",
     "data.n_subjects=3",
     "data.trials_per_class=4",
-    "data.seconds=10",
-    "protocol.folds=2",
-    "model.epochs=8",
+    "data.seconds=16",
     "model.batch_size=16",
+    "protocol.folds=2",
     "callbacks.svm.per_band=false",
     "callbacks.knn.per_band=false",
 )

@@ -81,5 +81,5 @@ def test_resuming_redoes_only_what_is_missing_or_damaged(tmp_path):
         predictions(broken).equals(predictions(whole)) and (broken / "models" / "S02.ckpt").exists()
     )
     assert dates == [path.stat().st_mtime_ns for path in rest]
-    with pytest.raises(EmonetError, match="changed config .seed was 0, now 1"):
+    with pytest.raises(EmonetError, match=r"changed config \(seed was 0, now 1"):
         train(broken, *TINY, "resume=true", "seed=1")

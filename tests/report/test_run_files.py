@@ -1,4 +1,4 @@
-"""Each system's page and TensorBoard events, from a study whose names would be code if let loose."""
+"""Each system's page and TensorBoard events, from a study whose names look like code."""
 
 import csv
 import os
@@ -23,7 +23,7 @@ PICTURES = {
     "sae": ["on the scalp", "Principal components", "Learning curves"],
     "fusion": ["PLI"],
     "granger": ["SS", "CS", "SC", "CC"],
-    "fcm": ["recovery", "weights"],
+    "fcm": ["recovery", "Weights"],
     "channels": ["F-score on the scalp", "How often", "number of electrodes"],
 }
 
