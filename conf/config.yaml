@@ -27,6 +27,7 @@ cache: null
 seed: 0
 jobs: 1
 resume: false
+save_models: true  # refitting the final models takes about as long as one more fold
 pictures: true  # drawing them takes a few seconds per run
 
 audit: false

@@ -6,16 +6,17 @@ Commands import their modules when they run, so that help and typing mistakes ne
 import argparse
 import logging
 import os
+import signal
 import sys
 import textwrap
 from collections.abc import Sequence
-from importlib import import_module
 from pathlib import Path
 from typing import NoReturn
 
 from emonet import __version__
 from emonet.commands.hydra_edge import launch, options
 from emonet.errors import EmonetError, suggest
+from emonet.imports import import_quickly
 
 _EXAMPLES = """\
 examples:
@@ -50,6 +51,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    # A scheduler's request to stop is answered like Ctrl-C, which also ends the workers.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         run_command(sys.argv[1:] if arguments is None else arguments)
     except BrokenPipeError:
@@ -82,7 +85,7 @@ def run_command(arguments: Sequence[str]) -> None:
     if command is None:
         parser.print_help()
     else:
-        getattr(import_module(f"emonet.commands.{command}"), command)(**given)
+        getattr(import_quickly(f"emonet.commands.{command}"), command)(**given)
 
 
 def _message(error: Exception) -> str:

@@ -1,11 +1,15 @@
 """Independent pieces of work, in this process or in several."""
 
+import signal
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from joblib import Parallel, cpu_count, delayed, parallel_config
+from joblib.externals.loky.process_executor import TerminatedWorkerError
 
 from emonet.errors import EmonetError
+from emonet.imports import import_quickly
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -24,13 +28,34 @@ def run_each(
     if jobs == 1 or len(items) <= 1:
         yield from map(work, items)
         return
-    from joblib.externals.loky.process_executor import TerminatedWorkerError
-
-    with parallel_config("loky", inner_max_num_threads=max(1, cpu_count() // jobs)):
-        pool = Parallel(jobs, return_as="generator", batch_size=1, max_nbytes=None)
     try:
-        yield from pool(delayed(work)(item) for item in items)
+        yield from _pool(jobs)(delayed(work)(item) for item in items)
     except TerminatedWorkerError as error:
         raise EmonetError(
             "a worker was killed, most likely for lack of memory. Lower jobs and add resume=true."
         ) from error
+
+
+@contextmanager
+def starting_workers(jobs: object) -> Iterator[None]:
+    """Let the workers do their imports while this process does its own. `jobs` is unchecked."""
+    jobs = cpu_count() if jobs == -1 else jobs
+    started = ()
+    if isinstance(jobs, int) and 1 < jobs <= cpu_count():
+        started = _pool(jobs)(delayed(int)() for _ in range(jobs))
+    try:
+        yield
+    finally:
+        list(started)
+
+
+def _pool(jobs: int) -> Parallel:
+    threads = max(1, cpu_count() // jobs)
+    with parallel_config("loky", inner_max_num_threads=threads, initializer=_prepare_worker):
+        return Parallel(jobs, return_as="generator", batch_size=1, max_nbytes=None)
+
+
+def _prepare_worker() -> None:
+    # Ctrl-C reaches every process of a terminal. The parent alone answers it, and ends the rest.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    import_quickly("pytorch_lightning")

@@ -35,4 +35,4 @@ def test_every_command_works_from_the_wheel(tmp_path):
     done = processes.run(before=script, cwd=tmp_path, PYTHONPATH=str(site))
     assert done.returncode == 0, done.stderr
     assert len((tmp_path / "new.csv").read_text().splitlines()) == 1 + 24
-    assert "Li, Zhang" in (tmp_path / "page.html").read_text(encoding="utf-8").replace("J., ", "")
+    assert "Li, Zhang and He" in (tmp_path / "page.html").read_text(encoding="utf-8")

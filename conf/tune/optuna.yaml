@@ -4,6 +4,7 @@ defaults:
   - override /hydra/sweeper: optuna
   - _self_
 tuning: true
+save_models: false
 hydra:
   sweeper:
     direction: maximize

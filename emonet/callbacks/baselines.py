@@ -11,7 +11,7 @@ from pytorch_lightning import Callback, LightningModule, Trainer
 from emonet.datamodules.windows import Schema, Views, Windows, joined
 from emonet.models.base import Output, Probabilities
 from emonet.models.fitted import Standardiser
-from emonet.models.inner import thin
+from emonet.models.inner import thin, thinning_notices
 from emonet.models.knn import KNN
 from emonet.models.svm import SVM
 
@@ -77,13 +77,8 @@ class _FeatureBaseline(Baseline):
     @torch.no_grad()
     def evaluate(self, device: torch.device) -> None:
         schema, train, limit = self.fold.schema, self.fold.train, self.classifier.max_windows
-        if len(train) > limit:
-            self.notices.append(
-                f"To bound its time, the {self.name} baseline was fitted on at most {limit:,}"
-                f" evenly spaced training windows (callbacks.{self.name}.max_windows)."
-            )
-            train = train[thin(train.labels, limit)]
-        train = train.to(device)
+        self.notices += thinning_notices(f"The {self.name} baseline", len(train), limit)
+        train = train[thin(train.labels, limit)].to(device)
         inputs = {"all": (joined(train.views), joined(self.fold.test))}
         if self.per_band and list(schema["views"]) == ["de"]:
             for at, band in enumerate(schema["views"]["de"]["band"]):

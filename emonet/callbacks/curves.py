@@ -14,7 +14,7 @@ from emonet.models.base import Classifier
 from emonet.models.inner import thin
 
 _MOST_POINTS = 30
-_WINDOWS_WATCHED = 1024
+_WINDOWS_WATCHED = 384
 _WINDOWS_EMBEDDED = 300
 
 

@@ -40,7 +40,7 @@ def resolved(composed: DictConfig) -> dict[str, Any]:
             raise EmonetError(f"{key}={str(owner[key]).lower()} is not usable. Give a path.")
         if owner.get(key) is not None:
             owner[key] = str(Path(str(owner[key])).expanduser().absolute())
-    for key in ("audit", "resume", "pictures", "trust", "tuning"):
+    for key in ("audit", "resume", "save_models", "pictures", "trust", "tuning"):
         require_choice(key, str(config[key]).lower(), ("true", "false"))
     require_choice(
         "permutation.retrain", str(config["permutation"]["retrain"]).lower(), ("true", "false")

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from emonet.errors import EmonetError, suggest
+from emonet.imports import import_quickly, importable
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # Any argument of the class behind such a group is a key, whether or not a YAML file lists it.
@@ -82,8 +83,10 @@ def _job(config: Any) -> float:
 def _train(config: Any, hydra: Any) -> float:
     from hydra.types import RunMode
 
-    from emonet.commands.train import train
+    from emonet.parallel import starting_workers
 
+    with starting_workers(config.jobs):
+        train = import_quickly("emonet.commands.train").train
     out = None if config.out is None else Path(str(config.out)).expanduser()
     if hydra.mode == RunMode.MULTIRUN:
         if "optuna" in hydra.sweeper._target_.lower() and not config.tuning:
@@ -142,17 +145,6 @@ def _quoted(path: str) -> str:
     """In Hydra's grammar, backslashes are doubled only before a quote."""
     path = os.path.expanduser(path)  # noqa: PTH111 (Path would drop a trailing slash.)
     return "'" + re.sub(r"(\\*)('|$)", lambda m: m[1] * 2 + ("\\'" if m[2] else ""), path) + "'"
-
-
-@contextmanager
-def importable(folders: Sequence[Path]) -> Iterator[None]:
-    """Let users' own classes be imported from these folders, after everything installed."""
-    path = list(sys.path)
-    sys.path += map(str, folders)
-    try:
-        yield
-    finally:
-        sys.path[:] = path
 
 
 @contextmanager

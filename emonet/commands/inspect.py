@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from emonet.commands.hydra_edge import importable
 from emonet.commands.inputs import dataset_at
 from emonet.datasets.base import Dataset, Source
 from emonet.errors import EmonetError, raise_problems
+from emonet.imports import importable
 from emonet.io.recording import Hints, read_header, read_recordings
 from emonet.notices import captured_notices
 from emonet.preprocess.quality import FAULTS, find_damage, lost_samples

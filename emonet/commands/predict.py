@@ -7,13 +7,13 @@ from typing import Any
 import pandas as pd
 
 from emonet import storage
-from emonet.commands.hydra_edge import importable
 from emonet.commands.inputs import dataset_at
 from emonet.datamodules.pipeline import TrialWindows
 from emonet.datasets.base import Dataset
 from emonet.errors import EmonetError
 from emonet.evaluation.recogniser import Recogniser
 from emonet.evaluation.transfer import Predicted, transfer_scores, verdicts
+from emonet.imports import importable
 from emonet.io.recording import Hints
 from emonet.parallel import Track
 from emonet.report.spreadsheet import write_csv

@@ -195,7 +195,7 @@ def _bids_path(file: Path) -> Any:
     try:
         from mne_bids import get_bids_path_from_fname
     except ImportError:
-        raise EmonetError("data=bids needs mne-bids. Run: pip install 'emonet[bids]'") from None
+        raise EmonetError("data=bids needs mne-bids. Install emonet with its bids extra.") from None
     from emonet.io.mne_formats import quietly
 
     with quietly(file.name, "a BIDS recording"):

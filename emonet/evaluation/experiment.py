@@ -74,7 +74,7 @@ class Experiment:
             raise EmonetError(
                 f"there are only {len(folds)} folds. Set shards={len(folds)} or fewer."
             )
-        self.tasks = folds + final_tasks(plan, self.protocol)
+        self.tasks = folds + final_tasks(plan, self.protocol) * self.config["save_models"]
         if self.config["audit"]:
             self.tasks += audit_tasks(index, self.protocol, plan, seed, self.config["permutation"])
         self.study = self._describe(plan, model, seconds)

@@ -20,20 +20,6 @@ _ABSENT_LOGIT = -1e4
 _WINDOWS_PICTURED = 300
 
 
-class BandLayer(nn.Module):
-    """A layer's weights for every band, shape (bands, outputs, inputs, *kernel)."""
-
-    def __init__(self, bands: int, outputs: int, inputs: int, *kernel: int) -> None:
-        super().__init__()
-        bound = math.sqrt(6 / ((inputs + outputs) * math.prod(kernel)))
-        weight = torch.empty(bands, outputs, inputs, *kernel).uniform_(-bound, bound)
-        self.weight, self.bias = nn.Parameter(weight), nn.Parameter(torch.zeros(bands, outputs))
-
-    def forward(self, x: Tensor) -> Tensor:
-        """As a dense layer: (bands, inputs, windows) to (bands, outputs, windows)."""
-        return torch.baddbmm(self.bias[..., None], self.weight, x)
-
-
 class BandNetworks(Classifier):
     """Scaling, maps, loss and outputs. A subclass gives `layers` and `representations`.
 

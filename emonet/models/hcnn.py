@@ -6,7 +6,8 @@ from torch import Tensor, nn
 
 from emonet.datamodules.windows import Schema
 from emonet.features.maps import MAP_SIZE
-from emonet.models.band_networks import BandLayer, BandNetworks
+from emonet.models.band_layer import BandLayer
+from emonet.models.band_networks import BandNetworks
 from emonet.models.pooled_convolution import PooledConvolution
 
 

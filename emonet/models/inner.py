@@ -64,3 +64,9 @@ def thin(labels: Tensor, limit: int) -> Tensor:
         count = max(1, len(rows) * limit // len(labels))
         kept.append(rows[torch.arange(count, device=device) * len(rows) // count])
     return torch.cat(kept).sort().values
+
+
+def thinning_notices(fitted: str, windows: int, limit: int) -> list[str]:
+    """What to tell the user if `thin` left some windows out."""
+    notice = f"{fitted} was fitted on at most {limit:,} evenly spaced training windows."
+    return [notice] if windows > limit else []

@@ -8,7 +8,14 @@ from torch import Tensor
 
 from emonet.errors import EmonetError, require_number
 from emonet.models.fitted import Fitted
-from emonet.models.inner import TOO_FEW_FOR_SEARCH, class_weights, inner_score, inner_splits, thin
+from emonet.models.inner import (
+    TOO_FEW_FOR_SEARCH,
+    class_weights,
+    inner_score,
+    inner_splits,
+    thin,
+    thinning_notices,
+)
 from emonet.models.svm import squared_distances
 
 _K_WITHOUT_SEARCH = 5
@@ -52,13 +59,9 @@ class KNN(Fitted):
         self.notices: list[str] = []
 
     def fit(self, x: Tensor, labels: Tensor, groups: Tensor, n_classes: int) -> Self:
-        self.notes, self.notices = {}, []
-        if len(x) > self.max_windows:
-            self.notices.append(
-                f"A KNN was fitted on at most {self.max_windows:,} evenly spaced training windows."
-            )
-            rows = thin(labels, self.max_windows)
-            x, labels, groups = x[rows], labels[rows], groups[rows]
+        self.notes, self.notices = {}, thinning_notices("A KNN", len(x), self.max_windows)
+        rows = thin(labels, self.max_windows)
+        x, labels, groups = x[rows], labels[rows], groups[rows]
         self.centre = x.mean(0)
         self.examples = x - self.centre
         self.votes = self._votes(labels, n_classes)

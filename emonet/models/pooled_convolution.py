@@ -70,7 +70,7 @@ class _ConvolveAndPool(torch.autograd.Function):
         x, weight, fields, taps, shifted, patches, chosen = context.saved_tensors
         gradient = gradient.reshape(*chosen.shape[:2], 1, -1)
         # Ties share the gradient. They are the rule where the map is empty.
-        shares = (chosen * (gradient.to(chosen.dtype) / chosen.sum(2, keepdim=True))).flatten(1, 2)
+        shares = chosen.mul_(gradient / chosen.sum(2, keepdim=True)).flatten(1, 2)
         by_shift = torch.bmm(shares, patches.mT).view(-1, taps.shape[1]).to(taps.dtype)
         by_input = None
         if context.needs_input_grad[0]:

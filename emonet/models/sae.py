@@ -11,7 +11,8 @@ from emonet.datamodules.fold import Batches
 from emonet.datamodules.windows import Schema
 from emonet.errors import EmonetError, require_number
 from emonet.features.maps import MAP_SIZE
-from emonet.models.band_networks import BandLayer, BandNetworks
+from emonet.models.band_layer import BandLayer
+from emonet.models.band_networks import BandNetworks
 from emonet.models.base import Classifier
 
 _PRETRAINING_RATE = 0.002
@@ -69,8 +70,7 @@ class SAE(BandNetworks):
         """Train one layer as an autoencoder, and return its mean squared error per epoch."""
         encoder, train = self.layers[depth], self.training_windows
         bands, outputs, inputs = encoder.get_parameter("weight").shape
-        with self.device:
-            decoder = BandLayer(bands, inputs, outputs)
+        decoder = BandLayer(bands, inputs, outputs).to(self.device)
         parameters = [*encoder.parameters(), *decoder.parameters()]
         optimiser = torch.optim.Adam(parameters, _PRETRAINING_RATE, fused=self.device.type == "cpu")
         batches = Batches(train, self.batch_size_for(len(train)))

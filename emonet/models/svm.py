@@ -12,7 +12,14 @@ from torch import Tensor
 
 from emonet.errors import EmonetError, require_number
 from emonet.models.fitted import Fitted
-from emonet.models.inner import TOO_FEW_FOR_SEARCH, Split, inner_score, inner_splits, thin
+from emonet.models.inner import (
+    TOO_FEW_FOR_SEARCH,
+    Split,
+    inner_score,
+    inner_splits,
+    thin,
+    thinning_notices,
+)
 
 
 def squared_distances(a: Tensor, b: Tensor) -> Tensor:
@@ -157,13 +164,9 @@ class SVM(Fitted):
 
     def fit(self, x: Tensor, labels: Tensor, groups: Tensor, n_classes: int) -> Self:
         """Fit on windows of shape (windows, features) that hold at least two classes."""
-        self.notes, self.notices = {}, []
-        if len(x) > self.max_windows:
-            self.notices.append(
-                f"An SVM was fitted on at most {self.max_windows:,} evenly spaced training windows."
-            )
-            rows = thin(labels, self.max_windows)
-            x, labels, groups = x[rows], labels[rows], groups[rows]
+        self.notes, self.notices = {}, thinning_notices("An SVM", len(x), self.max_windows)
+        rows = thin(labels, self.max_windows)
+        x, labels, groups = x[rows], labels[rows], groups[rows]
         self.centre = x.mean(0)
         x = x - self.centre
         distances = squared_distances(x, x)

@@ -54,5 +54,6 @@ def show_run(run: Run, results: tables.Results) -> None:
 def show_files(out: Path) -> None:
     print(printable(f"\nReport       {out / 'report.html'}"))
     print(printable(f"Results      {out / 'results.json'}, predictions.csv"))
-    print(printable(f"Checkpoints  {out / 'models'}"))
+    if (out / "models").is_dir():
+        print(printable(f"Checkpoints  {out / 'models'}"))
     print(printable(f"TensorBoard  {out / 'tensorboard'}"))

@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from emonet.datamodules.windows import Views, Windows
 from emonet.models.base import Output, Probabilities
 from emonet.models.fusion.encoders import Encoder, side_by_side
-from emonet.models.inner import thin
+from emonet.models.inner import thin, thinning_notices
 from emonet.models.svm import SVM, scale_free_gamma
 from emonet.settings import construct
 
@@ -30,11 +30,7 @@ class Head(nn.Module):
         self.svm.fit(x, some.labels, some.groups, n_classes)
         self.relative_gamma = float(self.svm.gamma) / scale_free_gamma(x)
         self.notices = [*self.encoder.notices, *self.svm.notices]
-        if len(some) < len(train):
-            limit = self.svm.max_windows
-            self.notices.append(
-                f"An SVM was fitted on at most {limit:,} evenly spaced training windows."
-            )
+        self.notices += thinning_notices("An SVM", len(train), self.svm.max_windows)
 
     def forward(self, views: Views) -> Probabilities:
         return {self.output: self.svm(side_by_side(self.encoder(views)))}

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from emonet.datamodules.windows import Axes
+from emonet.models.band_layer import BandLayer
 from emonet.models.fitted import Fitted
 from emonet.models.fusion.scaling import ViewScaler
 from emonet.models.svm import rbf, squared_distances
@@ -120,7 +121,7 @@ class NetworkLift(Lift):
         super().__init__(axes)
         self.dropout = nn.Dropout(dropout)
         self.layers = nn.ModuleList(
-            _GroupedLinear(bands, *shape) for shape in pairwise([self.inputs, *sizes])
+            BandLayer(bands, outputs, inputs) for inputs, outputs in pairwise([self.inputs, *sizes])
         )
 
     def prepare(self, x: Tensor) -> None:
@@ -130,19 +131,7 @@ class NetworkLift(Lift):
 
     def forward(self, x: Tensor) -> Tensor:
         first, *rest = self.layers
-        x = first(self.dropout(self.standardised(x)))
+        x = first(self.dropout(self.standardised(x)).mT)
         for layer in rest:
             x = layer(x.sigmoid())
-        return x
-
-
-class _GroupedLinear(nn.Module):
-    def __init__(self, groups: int, inputs: int, outputs: int) -> None:
-        super().__init__()
-        bound = math.sqrt(6 / (inputs + outputs))
-        weight = torch.empty(groups, inputs, outputs, device="cpu").uniform_(-bound, bound)
-        self.weight = nn.Parameter(weight)
-        self.bias = nn.Parameter(weight.new_zeros(groups, 1, outputs))
-
-    def forward(self, x: Tensor) -> Tensor:
-        return torch.baddbmm(self.bias, x.expand(len(self.weight), -1, -1), self.weight)
+        return x.mT

@@ -1,0 +1,23 @@
+"""A layer with weights of its own for every band."""
+
+import math
+
+import torch
+from torch import Tensor, nn
+
+
+class BandLayer(nn.Module):
+    """Weights of shape (bands, outputs, inputs, *kernel), which start as Glorot's."""
+
+    def __init__(self, bands: int, outputs: int, inputs: int, *kernel: int) -> None:
+        super().__init__()
+        bound = math.sqrt(6 / ((inputs + outputs) * math.prod(kernel)))
+        weight = torch.empty(bands, outputs, inputs, *kernel, device="cpu").uniform_(-bound, bound)
+        self.weight, self.bias = (
+            nn.Parameter(weight),
+            nn.Parameter(weight.new_zeros(bands, outputs)),
+        )
+
+    def forward(self, x: Tensor) -> Tensor:
+        """As a dense layer: (bands or 1, inputs, windows) to (bands, outputs, windows)."""
+        return torch.baddbmm(self.bias[..., None], self.weight, x.expand(len(self.weight), -1, -1))

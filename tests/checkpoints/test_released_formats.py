@@ -1,0 +1,35 @@
+"""Files as released versions wrote them, trained on simulated data. Never regenerate them."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import emonet
+from emonet.evaluation.records import Run
+from emonet.evaluation.results import summarise
+
+FORMAT_1 = Path(__file__).with_name("format_1")
+SYSTEMS = ["hcnn", "sae", "frkcca", "dcca", "granger", "fcm", "channels"]
+
+
+@pytest.mark.parametrize("system", SYSTEMS)
+def test_a_checkpoint_alone_still_gives_its_predictions(system, tmp_path):
+    model = emonet.load(shutil.copy(FORMAT_1 / f"{system}.ckpt", tmp_path))
+    gaze = FORMAT_1 / "simulated_gaze.csv" if model.needs_gaze else None
+    found = model.predict(FORMAT_1 / "simulated.edf", gaze=gaze)
+    expected = pd.read_csv(FORMAT_1 / "expected.csv").query("system == @system")
+    assert expected["p_calm"].std() > 0.01
+    columns = ["start", "end", "p_calm", "p_tense"]
+    np.testing.assert_allclose(found[columns], expected[columns], atol=2e-3)
+
+
+def test_a_run_folder_still_gives_its_scores():
+    expected = json.loads((FORMAT_1 / "run" / "results.json").read_text(encoding="utf-8"))
+    found = summarise(Run.open(FORMAT_1 / "run"))
+    for ours, theirs in zip(found["scores"], expected["scores"], strict=True):
+        for key in ("model", "view", "level", "primary", "balanced_accuracy", "interval"):
+            assert ours[key] == pytest.approx(theirs[key])
