@@ -11,10 +11,11 @@ import torch
 from emonet import settings
 from emonet.datamodules.extractors.base import Extracted, Extractor, Segment
 from emonet.datamodules.extractors.entropy import EntropyFeatures
-from emonet.errors import EmonetError
+from emonet.errors import EmonetError, require_number
 from emonet.features.bands import STANDARD_BANDS
 from emonet.features.smoothing import linear_dynamic_system, moving_average
 from emonet.features.tensors import as_tensor
+from emonet.io.limits import HIGHEST_RATE
 from emonet.preprocess.quality import FAULTS, find_damage
 from emonet.preprocess.steps import Preprocess
 from emonet.storage import Arrays
@@ -176,6 +177,7 @@ class Pipeline:
 
 
 def layout_from_record(record: Mapping[str, Any]) -> Layout:
+    require_number("its rate", record["sfreq"], above=0, at_most=HIGHEST_RATE)
     tuples = {name: tuple(record[name]) for name in ("channels", "passband")}
     return Layout(**{**record, **tuples})
 

@@ -5,12 +5,21 @@ import math
 import torch
 from torch import Tensor, nn
 
+from emonet.errors import EmonetError
+
+_MOST_WEIGHTS = 100_000_000
+
 
 class BandLayer(nn.Module):
     """Weights of shape (bands, outputs, inputs, *kernel), which start as Glorot's."""
 
     def __init__(self, bands: int, outputs: int, inputs: int, *kernel: int) -> None:
         super().__init__()
+        if bands * outputs * inputs > _MOST_WEIGHTS:
+            raise EmonetError(
+                f"a layer of {inputs:,} inputs and {outputs:,} outputs in {bands:,} bands is past the"
+                f" limit of {_MOST_WEIGHTS:,} weights. Lower model.hidden."
+            )
         bound = math.sqrt(6 / ((inputs + outputs) * math.prod(kernel)))
         weight = torch.empty(bands, outputs, inputs, *kernel, device="cpu").uniform_(-bound, bound)
         self.weight, self.bias = (

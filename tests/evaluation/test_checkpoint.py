@@ -124,3 +124,27 @@ def test_a_compressed_archive_is_refused_unopened(tmp_path):
         archive.writestr("large/data.pkl", bytes(10**7))
     with pytest.raises(EmonetError, match="not an emonet checkpoint"):
         emonet.load(tmp_path / "large.ckpt")
+
+
+def test_a_small_checkpoint_that_expands_is_refused(checkpoint, tmp_path):
+    class ManyZeros:
+        def __reduce__(self):
+            return bytearray, (10**9,)
+
+    nested = [0]
+    for _ in range(20):
+        nested = [nested, nested]
+    bands = {"band": list(map(str, range(10**4))), "channel": ["Cz"]}
+    schema = {"classes": list(map(str, range(10**4))), "views": {"de": bands}}
+    for part, change, cause in [
+        ("hyper_parameters", {"epochs": nested}, "expands"),
+        ("hyper_parameters", {"epochs": ["x" * 10**5] * 10**4}, "expands"),
+        ("hyper_parameters", {"epochs": ManyZeros()}, "could run code"),
+        ("hyper_parameters", {"schema": schema}, "past the limit"),
+        ("state_dict", {"scaler.mean": torch.zeros(1).expand(10**9)}, "expands"),
+    ]:
+        content = torch.load(checkpoint, weights_only=True)
+        content[part] |= change
+        torch.save(content, tmp_path / "model.ckpt")
+        with pytest.raises(EmonetError, match=cause):
+            emonet.load(tmp_path / "model.ckpt")

@@ -1,10 +1,12 @@
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from emonet import electrodes
 from emonet.errors import EmonetError
+from emonet.io.recording import read_recordings
 from emonet.preprocess.steps import Preprocess
 from emonet.trial import Layout, Recording
 
@@ -92,6 +94,18 @@ def test_ica_removes_a_planted_blink_and_keeps_a_planted_rhythm():
     slope = [np.polyfit(blink, signal[0], 1)[0] for signal in (x, result)]
     assert abs(slope[1]) < 0.1 * slope[0]
     assert amplitude(result[-1], 10) == pytest.approx(amplitude(x[-1], 10), rel=0.05)
+
+
+def test_iclabel_takes_the_blinks_out_of_a_real_recording_and_leaves_the_back(real_data):
+    (recording,) = read_recordings(real_data / "eegmmidb" / "S002R01.edf")
+    rows = [recording.channels.index(name) for name in CHANNELS]
+    few = replace(recording, data=recording.data[rows], channels=tuple(CHANNELS))
+    before, after = (
+        Preprocess(highpass=1, reference="average", ica=ica).advised({})(few, 160).data.std(1)
+        for ica in (False, "iclabel")
+    )
+    kept = dict(zip(CHANNELS, after / before, strict=True))
+    assert kept["Fp1"] < 0.7 < kept["O1"]
 
 
 def test_iclabel_names_its_extra_when_it_is_absent(monkeypatch):

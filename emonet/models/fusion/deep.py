@@ -49,8 +49,10 @@ class DCCA(Fusion):
         super().__init__(schema, **shared)
         self.save_hyperparameters(logger=False)
         self.candidates = Candidates(ridges, components)
-        if not hidden:
-            raise EmonetError("model.hidden is empty. List at least one layer, or use model=cca.")
+        if not 1 <= len(hidden) <= 8:
+            raise EmonetError(
+                "model.hidden must list one to eight layers. For none, use model=cca."
+            )
         for size in hidden:
             require_number("model.hidden", size, at_least=1, at_most=8192, whole=True)
         require_number("model.outputs", outputs, at_least=1, at_most=1024, whole=True)
