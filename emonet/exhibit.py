@@ -28,6 +28,7 @@ class Exhibit:
         axes: Each axis's name and labels, in the order of the axes.
         unit: What the values measure.
         signed: Whether colours diverge from zero.
+        limits: The ends of the colour scale; by default those of the values.
         average: Whether to show the mean over folds, label by label, or else the first fold's.
         outputs: For `scores`, the (model, view) of each value, row by row.
     """
@@ -41,6 +42,7 @@ class Exhibit:
     signed: bool = False
     average: bool = True
     outputs: Sequence[tuple[str, str]] = field(default_factory=tuple)
+    limits: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         lengths = tuple(len(labels) for labels in self.axes.values())

@@ -136,7 +136,7 @@ class Recogniser:
         for each in skipped:
             log.warning("%s, trial %s is left out: %s.", name, each.trial, each.reason)
         for fault, count in sum((Counter(each.left_out) for each in kept), Counter()).items():
-            log.warning("%s: %d windows are left out as %s.", name, count, fault)
+            log.warning("%s: windows left out: %d %s.", name, count, fault)
         dead = [at for at in self.channels if any(at in each.dead for each in kept)]
         if dead:
             log.warning("%s: %s carried no signal, so expect errors.", name, ", ".join(dead))

@@ -39,9 +39,12 @@ def summarise(run: Run) -> dict[str, Any]:
             **{measure: float(value) for measure, value in measures(confusion).items()},
             "windows": int(confusion.sum()),
             "classes": [study.classes[at] for at in np.flatnonzero(confusion.sum(1))],
+            "confusion": confusion.tolist(),
         }
         for name, confusion in zip(decisions.subjects, confusions, strict=True)
     ]
+    order = list(dict.fromkeys(trial[0] for trial in study.trials))
+    subjects.sort(key=lambda row: order.index(row["subject"]))
     fitted = [*held_out, *run.arm(FINAL)]
     results = {
         "format": FORMAT,

@@ -17,8 +17,8 @@ class BandLayer(nn.Module):
         super().__init__()
         if bands * outputs * inputs > _MOST_WEIGHTS:
             raise EmonetError(
-                f"a layer of {inputs:,} inputs and {outputs:,} outputs in {bands:,} bands is past the"
-                f" limit of {_MOST_WEIGHTS:,} weights. Lower model.hidden."
+                f"a layer of {inputs:,} inputs and {outputs:,} outputs in {bands:,} bands is past"
+                f" the limit of {_MOST_WEIGHTS:,} weights. Lower model.hidden."
             )
         bound = math.sqrt(6 / ((inputs + outputs) * math.prod(kernel)))
         weight = torch.empty(bands, outputs, inputs, *kernel, device="cpu").uniform_(-bound, bound)

@@ -14,6 +14,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 from scipy.interpolate import RBFInterpolator
 
@@ -32,6 +33,7 @@ _STYLE: dict[Any, Any] = {
     "text.parse_math": False,
     "text.usetex": False,
 }
+_LUMINANCE = (0.3, 0.59, 0.11)
 _MOST_COLUMNS = 4
 _MOST_TICKS = 16
 _LONGEST_LABEL = 24
@@ -103,6 +105,7 @@ def draw(exhibit: Exhibit) -> bytes:
 def _shades(exhibit: Exhibit) -> ScalarMappable:
     known = exhibit.values[np.isfinite(exhibit.values)]
     low, high = (float(known.min()), float(known.max())) if known.size else (0.0, 1.0)
+    low, high = exhibit.limits or (low, high)
     if exhibit.signed:
         limit = max(-low, high) or 1.0
         return ScalarMappable(Normalize(-limit, limit), "RdBu_r")
@@ -156,9 +159,7 @@ def _matrix(panel: Axes, values: np.ndarray, labels: Labels, shades: ScalarMappa
     panel.spines[:].set_visible(False)
     if values.size <= 16 and grid and grid.ncols * grid.nrows == 1:
         for (row, column), value in np.ndenumerate(values):
-            light = (
-                value > np.interp(0.6, (0, 1), shades.get_clim()) or shades.cmap.name != "viridis"
-            )
+            light = shades.to_rgba(values)[row, column, :3] @ _LUMINANCE > 0.5
             text = f"{value:.2f}" if np.isfinite(value) else ""
             panel.text(
                 column, row, text, ha="center", va="center", color="black" if light else "white"
@@ -199,9 +200,9 @@ def _scalp(panel: Axes, values: np.ndarray, labels: Labels, shades: ScalarMappab
         places[known], values[known], kernel="linear", degree=0, smoothing=1e-6
     )
     image = surface(cells.reshape(-1, 2)).reshape(64, 64)
-    image[np.linalg.norm(cells, axis=-1) > _HEAD_RADIUS] = np.nan
     extent = (-_HEAD_RADIUS, _HEAD_RADIUS, -_HEAD_RADIUS, _HEAD_RADIUS)
-    panel.imshow(shades.to_rgba(image), origin="lower", extent=extent)
+    outline = Circle((0, 0), _HEAD_RADIUS, transform=panel.transData)
+    panel.imshow(shades.to_rgba(image), origin="lower", extent=extent).set_clip_path(outline)
 
 
 def _head_graph(panel: Axes, values: np.ndarray, labels: Labels, shades: ScalarMappable) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from emonet.evaluation.records import HELD_OUT, Run
+from emonet.evaluation.scores import mean_of_known
 from emonet.exhibit import Exhibit, combine
 from emonet.report.drawing import draw
 
@@ -30,23 +31,27 @@ def system_exhibits(run: Run) -> list[Exhibit]:
 def drawable_exhibits(run: Run, results: Mapping[str, Any]) -> list[Exhibit]:
     own = [each for each in system_exhibits(run) if each.kind != "ranking"]
     own = [_with_scores(each, results) if each.kind == "scores" else each for each in own]
-    return [_confusion(results), *_learning_curves(run), *own]
+    return [_confusion(results, run.study.one_model), *_learning_curves(run), *own]
 
 
 def picture(exhibit: Exhibit) -> Picture:
     return Picture(exhibit.title, exhibit.caption, draw(exhibit))
 
 
-def _confusion(results: Mapping[str, Any]) -> Exhibit:
-    counts = np.array(results["confusion"], dtype=float)
-    totals = counts.sum(1, keepdims=True)
+def _confusion(results: Mapping[str, Any], one_model: bool) -> Exhibit:
+    """Combined as the scores are: pooling would reward knowing each subject's commoner class."""
+    owners = [results] if one_model else results["subjects"]
+    counts = np.array([each["confusion"] for each in owners], dtype=float)
+    totals = counts.sum(-1, keepdims=True)
+    how = "subjects together" if one_model else "as the mean over subjects"
     return Exhibit(
         CONFUSION,
         "matrix",
-        counts / np.where(totals > 0, totals, np.nan),
+        mean_of_known(counts / np.where(totals > 0, totals, np.nan), axis=0),
         {"true class": results["classes"], "predicted class": results["classes"]},
-        caption=f"The primary model's {int(counts.sum()):,} held-out windows, subjects together.",
+        caption=f"The primary model's {int(counts.sum()):,} held-out windows, {how}.",
         unit="share of the true class",
+        limits=(0, 1),
     )
 
 

@@ -110,6 +110,10 @@ class Extractor(ABC):
     def check_rate(self, sfreq: float) -> None:  # noqa: B027
         """Refuse recordings made at this rate, if resampling would only hide what they lack."""
 
+    def method_for(self, layout: Layout) -> str:
+        """Sentences for a paper's methods; by default the subclass's `method`."""
+        return getattr(self, "method", "")
+
     def notices(self, layout: Layout) -> list[str]:
         """Sentences on how the features were adapted to these recordings."""
         return []

@@ -59,15 +59,13 @@ class FusionFeatures(ConnectivityFeatures):
         require_number("features.saccade_speed", self.saccade_speed, above=0)
         require_number("features.max_lost_gaze", self.max_lost_gaze, above=0, below=1)
 
-    @property
-    def method(self) -> str:
+    def method_for(self, layout: Layout) -> str:
         gaze = (
             f"statistics of fixations, saccades (above {self.saccade_speed:g}°/s), pupil, gaze"
             " position and screen distance"
         )
-        entropy = "differential entropy in the same bands"
-        second = {"gaze": gaze, "de": entropy, "auto": f"{gaze} or, without gaze, {entropy}"}
-        return f"{super().method} The second view was {second[self.second_view]}."
+        second = gaze if self.needs_gaze(layout) else "differential entropy in the same bands"
+        return f"{self.method} The second view was {second}."
 
     def needs_gaze(self, layout: Layout) -> bool:
         return layout.gaze and self.second_view != "de"
