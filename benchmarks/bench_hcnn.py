@@ -11,7 +11,7 @@ from torch.utils.data import TensorDataset
 from torcheeg.transforms import BandDifferentialEntropy
 
 from benchmarks import seed_files
-from benchmarks.harness import Result, timed
+from benchmarks.harness import Result, timed, timed_in_turn
 from benchmarks.plain_hcnn import BATCH, CLASSES, PlainHCNN
 from benchmarks.seed_files import LABELS, SECONDS, SFREQ
 from emonet.datamodules.windows import Schema, Windows
@@ -90,7 +90,7 @@ def _networks(train: Windows, test: Windows, batch: int, device: str) -> Result:
         ]
 
     torch.manual_seed(0)
-    ours, peer = timed(grouped), timed(separate)
+    ours, peer = timed_in_turn(grouped, separate)
     scores = [
         float((torch.stack(side.result).argmax(-1) == test.labels).float().mean())
         for side in (ours, peer)

@@ -8,9 +8,9 @@ from tempfile import TemporaryDirectory
 from benchmarks import seed_files
 from benchmarks.harness import Result, timed_python, timed_training
 
-# Prints how often a recording was opened, and how many megabytes of features there are.
+# Prints how often a recording was opened, and the megabytes of the features and of the process.
 EXTRACT = """
-import sys, torch
+import resource, sys, torch
 from emonet.datamodules.extractors.entropy import EntropyFeatures
 from emonet.datamodules.study import EmotionDataModule
 from emonet.datasets.seed import Seed
@@ -20,6 +20,7 @@ data = EmotionDataModule(Seed(sys.argv[1]), EntropyFeatures(), cache=sys.argv[2]
 data.extract([torch.device(sys.argv[3])])
 rows = data.index.rows_of(range(len(data.index.infos)))
 print(len(opened), len(rows) * data.store.views(rows[:1])["de"].nbytes / 2**20)
+print(resource.getrusage(0).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
 """
 
 
@@ -43,18 +44,25 @@ def run(device: str) -> Iterator[Result]:
 
 
 def _extraction(one: Path, ten: Path, cache: Path, device: str) -> Iterator[Result]:
-    small, large, again = (timed_python("-c", EXTRACT, at, cache, device) for at in (one, ten, ten))
-    (_, few), (opened, many), (reopened, _) = (
-        map(float, each.result.split()) for each in (small, large, again)
+    def extract(data: Path, cache: Path, **variables: str) -> list[float]:
+        output = timed_python("-c", EXTRACT, data, cache, device, **variables).result
+        return list(map(float, output.split()))
+
+    # glibc then hands freed arrays straight back, so the process's size is what it really holds.
+    exact = {"MALLOC_MMAP_THRESHOLD_": "131072"}
+    (_, few, small), (_, many, large) = (extract(at, cache / "exact", **exact) for at in (one, ten))
+    (_, _, loose_small), (opened, _, loose_large), (reopened, _, _) = (
+        extract(at, cache) for at in (one, ten, ten)
     )
     yield Result(
-        "Growth of peak memory in extraction, from 1 to 10 subjects",
-        max(0, large.peak_megabytes - small.peak_megabytes),
+        "Growth of peak memory held in extraction, from 1 to 10 subjects",
+        max(0, large - small),
         round(many - few),
         unit="MB",
         at_most=True,
-        peak_megabytes=large.peak_megabytes,
-        detail="one simulated SEED-size recording each; the target is the added features' size",
+        peak_megabytes=large,
+        detail="one simulated SEED-size recording each; the target is the added features' size. With"
+        f" the allocator's usual slack the peaks are {loose_small:.0f} and {loose_large:.0f} MB",
     )
     yield Result(
         "Recordings opened by a second run",

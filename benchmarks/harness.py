@@ -71,13 +71,19 @@ def timed(call: Callable[[], T], repeats: int = 3) -> Timed[T]:
     return Timed(result, best, max(0, peak.bytes - before) / _MEGABYTE)
 
 
-def timed_python(*arguments: object) -> Timed[str]:
+def timed_in_turn(*calls: Callable[[], T], rounds: int = 5) -> list[Timed[T]]:
+    """Each call's best round. Taking turns gives all of them a shared machine's quiet moments."""
+    tries = [[timed(call, 1) for call in calls] for _ in range(rounds)]
+    return [min(own, key=lambda each: each.seconds) for own in zip(*tries, strict=True)]
+
+
+def timed_python(*arguments: object, **variables: str) -> Timed[str]:
     """Run Python in a new process: its output, its time, and its peak memory with its workers."""
     start = time.perf_counter()
     process = psutil.Popen(
         [sys.executable, *map(str, arguments)],
         cwd=ROOT,
-        env=os.environ | {"PYTHONPATH": str(ROOT)},
+        env=os.environ | {"PYTHONPATH": str(ROOT)} | variables,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,

@@ -19,6 +19,7 @@ from emonet import storage
 from emonet.datamodules.pipeline import Pipeline, TrialWindows, layout_from_record
 from emonet.datasets.base import Dataset, Source
 from emonet.errors import EmonetError
+from emonet.heap import return_freed_memory
 from emonet.notices import captured_notices
 from emonet.storage import Arrays, DamagedArchive
 from emonet.trial import Layout, Skipped, TrialInfo
@@ -73,6 +74,7 @@ class FeatureCache:
             offered = self.layout(source).channels
             with captured_notices() as notices:
                 trials = list(pipeline.process(source.read(), device, offered))
+            return_freed_memory()
             return _pack(trials, notices)
 
         record, arrays = self._get(key, compute, None if views else _VIEW)

@@ -7,6 +7,8 @@ from pytorch_lightning import LightningDataModule
 
 from emonet.datamodules.windows import Windows
 
+_BATCHES_GATHERED = 32
+
 
 class Batches:
     """Shuffled batches as slices of tensors that are already on the device."""
@@ -22,8 +24,11 @@ class Batches:
             yield self.windows
             return
         order = torch.randperm(len(self.windows), device=self.windows.labels.device)
-        for rows in order.split(self.size):
-            yield self.windows[rows]
+        # Gathering many batches at once costs hardly more than gathering one.
+        for rows in order.split(self.size * _BATCHES_GATHERED):
+            gathered = self.windows[rows]
+            for first in range(0, len(rows), self.size):
+                yield gathered[first : first + self.size]
 
 
 class FoldDataModule(LightningDataModule):

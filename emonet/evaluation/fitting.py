@@ -6,13 +6,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-import torch
 from pytorch_lightning import Callback, Trainer
 from pytorch_lightning.loggers import Logger
 from pytorch_lightning.utilities.warnings import PossibleUserWarning
 
 from emonet.datamodules.fold import FoldDataModule
 from emonet.datamodules.windows import Windows
+from emonet.heap import keep_freed_memory
 from emonet.models.base import Classifier
 
 _QUIET = {
@@ -31,7 +31,7 @@ def fit(
 ) -> None:
     """Fit a model on one device, and leave it there. `settings` are the Trainer's own."""
     given = {name: value for name, value in settings.items() if value is not None}
-    _keep_freed_memory()
+    keep_freed_memory()
     data = FoldDataModule(train, model.batch_size_for(len(train)))
     with _without_banners():
         trainer = Trainer(
@@ -41,14 +41,6 @@ def fit(
         )
         trainer.fit(model, datamodule=data)
     model.to(trainer.strategy.root_device)
-
-
-def _keep_freed_memory() -> None:
-    """glibc returns every step's buffers to the system until it has freed a larger block.
-
-    Faulting them in again would take a third of a small network's time.
-    """
-    torch.empty(30 * 2**20, dtype=torch.uint8, device="cpu")
 
 
 @contextmanager

@@ -102,8 +102,8 @@ class BandNetworks(Classifier):
             x = x + self.window_noise * torch.randn_like(x[:, :1, :1])
             x = x + self.electrode_noise * torch.randn_like(x)
         maps = x.new_zeros((len(self.bands), MAP_SIZE**2, len(x)))
-        maps[:, self.cells] = x.movedim(0, -1).index_select(1, self.placed)
-        return maps
+        x = x if len(self.placed) == x.shape[-1] else x[..., self.placed]
+        return maps.index_copy_(1, self.cells, x.movedim(0, -1).contiguous())
 
     def embed(self, views: Views) -> Tensor:
         return self.representations(self.maps(views))[-1].flatten(0, 1).T

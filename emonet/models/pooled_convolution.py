@@ -40,12 +40,14 @@ class PooledConvolution(nn.Module):
             under = taps[:, down, right, :, down : down + kernel, right : right + kernel]
             under[...] = np.eye(count).reshape(under.shape)
         kept = taps.reshape(count, 4, -1)[..., read].reshape(count, -1)
+        # Sparse inputs tie only where a kernel covers nothing, and so has no gradient to share.
+        self.share_ties = occupied is None
         self.register_buffer("fields", torch.from_numpy(fields[read].ravel()), persistent=False)
         self.register_buffer("taps", torch.from_numpy(kept.copy()), persistent=False)
 
     def forward(self, x: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
         """Flat planes in and out, shape (bands, values, windows), under a `BandLayer`'s weights."""
-        return _ConvolveAndPool.apply(x, weight, bias, self.fields, self.taps)
+        return _ConvolveAndPool.apply(x, weight, bias, self.fields, self.taps, self.share_ties)
 
 
 class _ConvolveAndPool(torch.autograd.Function):
@@ -53,7 +55,13 @@ class _ConvolveAndPool(torch.autograd.Function):
 
     @staticmethod
     def forward(
-        context: Any, x: Tensor, weight: Tensor, bias: Tensor, fields: Tensor, taps: Tensor
+        context: Any,
+        x: Tensor,
+        weight: Tensor,
+        bias: Tensor,
+        fields: Tensor,
+        taps: Tensor,
+        share_ties: bool,
     ) -> Tensor:
         bands, outputs = bias.shape
         shifted = (weight.view(bands * outputs, -1) @ taps).view(bands, 4 * outputs, -1)
@@ -62,6 +70,7 @@ class _ConvolveAndPool(torch.autograd.Function):
         largest = candidates.amax(2, keepdim=True)
         if any(context.needs_input_grad):
             chosen = torch.eq(candidates, largest, out=candidates)
+            context.share_ties = share_ties
             context.save_for_backward(x, weight, fields, taps, shifted, patches, chosen)
         return (largest + bias[..., None, None]).view(bands, -1, x.shape[-1])
 
@@ -69,11 +78,11 @@ class _ConvolveAndPool(torch.autograd.Function):
     def backward(context: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
         x, weight, fields, taps, shifted, patches, chosen = context.saved_tensors
         gradient = gradient.reshape(*chosen.shape[:2], 1, -1)
-        # Ties share the gradient. They are the rule where the map is empty.
-        shares = chosen.mul_(gradient / chosen.sum(2, keepdim=True)).flatten(1, 2)
-        by_shift = torch.bmm(shares, patches.mT).view(-1, taps.shape[1]).to(taps.dtype)
+        share = gradient / chosen.sum(2, keepdim=True) if context.share_ties else gradient
+        shares = chosen.mul_(share).flatten(1, 2)
+        by_shift = torch.bmm(patches, shares.mT).mT.reshape(-1, taps.shape[1]).to(taps.dtype)
         by_input = None
         if context.needs_input_grad[0]:
             by_patch = torch.bmm(shifted.mT, shares).view(len(x), len(fields), -1)
             by_input = torch.zeros_like(x).index_add_(1, fields, by_patch.to(x.dtype))
-        return by_input, (by_shift @ taps.T).view_as(weight), gradient.sum((2, 3)), None, None
+        return by_input, (by_shift @ taps.T).view_as(weight), gradient.sum((2, 3)), None, None, None

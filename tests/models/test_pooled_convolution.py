@@ -12,9 +12,8 @@ def test_values_and_gradients_equal_torchs_convolution_and_pool(planes, side, ke
     x = (torch.randn(2, len(occupied), 7) * occupied[:, None]).requires_grad_(share == 1)
     weight = torch.randn(2, 4, planes, kernel, kernel, requires_grad=True)
     bias = torch.randn(2, 4, requires_grad=True)
-    ours = PooledConvolution(planes, side, kernel, occupied.nonzero()[:, 0].tolist())(
-        x, weight, bias
-    )
+    cells = occupied.nonzero()[:, 0].tolist() if share < 1 else None
+    ours = PooledConvolution(planes, side, kernel, cells)(x, weight, bias)
     images = x.movedim(-1, 0).reshape(7, -1, side, side)
     plain = functional.conv2d(images, weight.flatten(0, 1), bias.flatten(), groups=2)
     plain = functional.max_pool2d(plain, 2).reshape(7, 2, -1).movedim(0, -1)
