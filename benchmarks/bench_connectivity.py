@@ -10,7 +10,7 @@ from mne.time_frequency import morlet
 from mne_connectivity import spectral_connectivity_time
 from torch import Tensor
 
-from benchmarks.harness import Result, timed
+from benchmarks.harness import Result, timed, timed_in_turn
 from emonet.datamodules.extractors.connectivity import ConnectivityFeatures
 from emonet.features import graph_metrics, pli, plv
 from emonet.features.graphs import strongest_graphs
@@ -55,7 +55,7 @@ def _synchrony(measure: Callable[[Tensor], Tensor], eeg: np.ndarray, signal: Ten
             eeg, CENTRES, measure.__name__, sfreq=SFREQ, n_cycles=CYCLES, verbose="error"
         ).get_data("dense")
 
-    ours, theirs = timed(lambda: _per_band(measure, signal)), timed(peer)
+    ours, theirs = timed_in_turn(lambda: _per_band(measure, signal), peer)
     below = np.tril_indices(CHANNELS, -1)
     error = np.abs(
         ours.result.cpu().numpy()[..., *below] - np.moveaxis(theirs.result, -1, 1)[..., *below]

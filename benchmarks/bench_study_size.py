@@ -1,6 +1,7 @@
 """How time and memory grow with a study, up to all of SEED's 45 recordings."""
 
 import json
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -10,7 +11,7 @@ from benchmarks.harness import Result, timed_python, timed_training
 
 # Prints how often a recording was opened, and the megabytes of the features and of the process.
 EXTRACT = """
-import resource, sys, torch
+import sys, torch
 from emonet.datamodules.extractors.entropy import EntropyFeatures
 from emonet.datamodules.study import EmotionDataModule
 from emonet.datasets.seed import Seed
@@ -20,7 +21,8 @@ data = EmotionDataModule(Seed(sys.argv[1]), EntropyFeatures(), cache=sys.argv[2]
 data.extract([torch.device(sys.argv[3])])
 rows = data.index.rows_of(range(len(data.index.infos)))
 print(len(opened), len(rows) * data.store.views(rows[:1])["de"].nbytes / 2**20)
-print(resource.getrusage(0).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+# Linux only. getrusage would report the peak of the process that started this one.
+print(int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 2**10)
 """
 
 
@@ -37,7 +39,8 @@ def run(device: str) -> Iterator[Result]:
             for count in (1, 10)
         )
         whole = seed_files.link_study(folder / "whole", files, range(1, 16))
-        yield from _extraction(one, ten, folder / "cache", device)
+        if sys.platform == "linux":
+            yield from _extraction(one, ten, folder / "cache", device)
         shared = ("data=seed", f"cache={folder / 'cache'}", f"trainer.accelerator={device}")
         yield _time(one, ten, shared)
         yield from _whole_study(whole, shared)
@@ -61,8 +64,9 @@ def _extraction(one: Path, ten: Path, cache: Path, device: str) -> Iterator[Resu
         unit="MB",
         at_most=True,
         peak_megabytes=large,
-        detail="one simulated SEED-size recording each; the target is the added features' size. With"
-        f" the allocator's usual slack the peaks are {loose_small:.0f} and {loose_large:.0f} MB",
+        detail="one simulated SEED-size recording each; the target is the added features' size."
+        f" With the allocator's usual slack the peak goes from {loose_small:.0f} to"
+        f" {loose_large:.0f} MB",
     )
     yield Result(
         "Recordings opened by a second run",

@@ -7,9 +7,9 @@ import torch
 
 
 def keep_freed_memory() -> None:
-    """glibc returns every training step's buffers to the system until it has freed a larger block.
+    """glibc returns each step's buffers to the system until it has freed a larger one.
 
-    Faulting them in again would take a third of a small network's time.
+    Faulting them in again can take as long as the arithmetic.
     """
     torch.empty(30 * 2**20, dtype=torch.uint8, device="cpu")
 

@@ -7,6 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from emonet.heap import keep_freed_memory
+
 Signal = Tensor | np.ndarray
 # On a CPU, chunks that stay near the caches run several times faster than one large array.
 _CPU_CHUNK_BYTES = 8 * 2**20
@@ -53,6 +55,7 @@ def in_chunks(
         function: Takes (batch, *item) and returns (batch, *result).
         item_dims: How many trailing dimensions of `x` make one item.
     """
+    keep_freed_memory()
     leading = x.shape[: x.dim() - item_dims]
     items = x.reshape(leading.numel(), *x.shape[len(leading) :])
     parts = [function(part) for part in items.split(chunk_length(x.device, bytes_per_item))]
