@@ -12,7 +12,8 @@ import emonet
 from tests import processes
 from tests.runs import TINY, predictions, train
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's signals and limits")
+if sys.platform != "linux":
+    pytest.skip("needs Linux's signals and limits", allow_module_level=True)
 
 STUDY = (*TINY, "data.n_subjects=3", "trainer.max_epochs=12", "pictures=false")
 # A trap that sends a signal at an exact moment, which one sent from outside would often miss.

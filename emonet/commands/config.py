@@ -8,14 +8,17 @@ from omegaconf import DictConfig, OmegaConf
 from pytorch_lightning import Callback
 
 from emonet import settings
+from emonet.commands.hydra_edge import conf_folder
 from emonet.datamodules.extractors.base import Extractor
 from emonet.datasets.base import Dataset
-from emonet.errors import EmonetError, require_choice, require_number, suggest
+from emonet.errors import EmonetError, require_number, suggest
 from emonet.evaluation.experiment import SELECTION_KEYS
 from emonet.evaluation.protocols import Protocol
+from emonet.evaluation.run_folder import flatten
 from emonet.models.base import Classifier
 from emonet.preprocess.steps import Preprocess
 
+_SWITCHES = ("audit", "resume", "save_models", "pictures", "trust", "tuning", "permutation.retrain")
 _BASES: dict[str, type] = {
     "data": Dataset,
     "preprocess": Preprocess,
@@ -27,9 +30,11 @@ _BASES: dict[str, type] = {
 
 def resolved(composed: DictConfig) -> dict[str, Any]:
     """Every setting written out, with absolute paths, so that it can be run again anywhere."""
-    config: Any = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
+    config = _with_defaults(OmegaConf.to_container(composed, resolve=True, throw_on_missing=True))
     for group, base in _BASES.items():
-        config[group] = _completed(config[group], group, base, SELECTION_KEYS * (group == "data"))
+        config[group] = _completed(
+            config.get(group), group, base, SELECTION_KEYS * (group == "data")
+        )
     config["callbacks"] = {
         name: _completed(each, f"callbacks.{name}", Callback)
         for name, each in (config.get("callbacks") or {}).items()
@@ -40,11 +45,9 @@ def resolved(composed: DictConfig) -> dict[str, Any]:
             raise EmonetError(f"{key}={str(owner[key]).lower()} is not usable. Give a path.")
         if owner.get(key) is not None:
             owner[key] = str(Path(str(owner[key])).expanduser().absolute())
-    for key in ("audit", "resume", "save_models", "pictures", "trust", "tuning"):
-        require_choice(key, str(config[key]).lower(), ("true", "false"))
-    require_choice(
-        "permutation.retrain", str(config["permutation"]["retrain"]).lower(), ("true", "false")
-    )
+    for key, value in flatten(config).items():
+        if key in _SWITCHES and not isinstance(value, bool):
+            raise EmonetError(f"{key}={value} is not usable. Give true or false, without quotes.")
     require_number(
         "permutation.draws", config["permutation"]["draws"], at_least=1, at_most=100_000, whole=True
     )
@@ -57,6 +60,24 @@ def resolved(composed: DictConfig) -> dict[str, Any]:
     if config["resume"] and config["out"] is None:
         raise EmonetError("resume=true needs the run's folder. Give it as out=FOLDER.")
     return settings.plain(config)
+
+
+def _with_defaults(config: Any) -> dict[str, Any]:
+    """A config that was cut down, or saved before a key existed, takes that key's default."""
+    defaults: Any = OmegaConf.to_container(OmegaConf.load(conf_folder() / "config.yaml"))
+    del defaults["defaults"]
+    defaults["trainer"] = OmegaConf.to_container(
+        OmegaConf.load(conf_folder() / "trainer/default.yaml")
+    )
+    for key, default in defaults.items():
+        given = config.setdefault(key, default)
+        if isinstance(default, dict):
+            if not isinstance(given, dict):
+                raise EmonetError(
+                    f"{key}={given} is not usable. Set its keys, as {key}.NAME=VALUE."
+                )
+            config[key] = default | given
+    return config
 
 
 def _completed(config: Any, key: str, base: type, shared: tuple[str, ...] = ()) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from emonet.commands.config_file import hydra_flags, is_config_file
 from emonet.errors import EmonetError, suggest
 from emonet.imports import import_quickly, importable
 
@@ -66,6 +67,10 @@ def launch(arguments: Sequence[str]) -> None:
                 raise failures[0]
         except (HydraException, OmegaConfBaseException, YAMLError) as error:
             raise _explained(error, overrides) from error
+        except UnicodeDecodeError as error:
+            if failures:
+                raise
+            raise EmonetError("a file in --config-dir is not UTF-8. Save it as UTF-8.") from error
 
 
 def _job(config: Any) -> float:
@@ -85,11 +90,11 @@ def _train(config: Any, hydra: Any) -> float:
 
     from emonet.parallel import starting_workers
 
-    with starting_workers(config.jobs):
+    with starting_workers(config.get("jobs")):
         train = import_quickly("emonet.commands.train").train
-    out = None if config.out is None else Path(str(config.out)).expanduser()
+    out = None if config.get("out") is None else Path(str(config.out)).expanduser()
     if hydra.mode == RunMode.MULTIRUN:
-        if "optuna" in hydra.sweeper._target_.lower() and not config.tuning:
+        if "optuna" in hydra.sweeper._target_.lower() and not config.get("tuning"):
             raise EmonetError("a search must not see the final subjects. Use tune=optuna.")
         if out is None or out.absolute() == Path(hydra.sweep.dir).absolute():
             out = Path(hydra.sweep.dir) / str(hydra.sweep.subdir)
@@ -113,11 +118,8 @@ def _split(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
             flags += (
                 _split([flag, value])[0] if equals and flag in _FLAGS_WITH_VALUE else [argument]
             )
-        elif argument.endswith(".yaml") and ("=" not in argument or Path(argument).is_file()):
-            path = Path(argument).absolute()
-            if not path.is_file():
-                raise EmonetError(f"{argument}: no such file. Name a run's config.yaml.")
-            flags += ["--config-path", str(path.parent), "--config-name", path.stem]
+        elif is_config_file(argument):
+            flags += hydra_flags(argument)
         elif "=" not in argument and not argument.startswith("~"):
             raise EmonetError(
                 f"'{argument}' is not of the form key=value. Put a value with spaces in quotes, as"

@@ -52,6 +52,16 @@ def test_running_its_config_again_gives_the_same_numbers(tmp_path):
     assert predictions(tmp_path / "again").equals(predictions(tmp_path / "first"))
 
 
+def test_a_config_saved_in_another_encoding_and_without_a_key_still_runs(tmp_path, capsys):
+    first = train(tmp_path / "first", *TINY, "data.classes=['süß','sauer']")
+    text = (tmp_path / "first" / "config.yaml").read_text(encoding="utf-8")
+    assert "\nshards: 1" in text
+    (tmp_path / "mine.YML").write_text(text.replace("\nshards: 1", ""), encoding="utf-16")
+    assert train(tmp_path / "again", tmp_path / "mine.YML")["scores"] == first["scores"]
+    (tmp_path / "empty.yaml").touch()
+    assert "names no class" in refusal(capsys, "train", tmp_path / "empty.yaml")
+
+
 @pytest.mark.parametrize(
     ("override", "remedy"),
     [
@@ -64,7 +74,9 @@ def test_running_its_config_again_gives_the_same_numbers(tmp_path):
         ("data.subjects=[S9]", "is not a subject"),
         ("model.activation=tanh", "Give relu or sigmoid"),
         ("protocol.folds=1", "at least 2"),
-        ("audit=maybe", "true, false"),
+        ("audit=maybe", "true or false"),
+        ("audit='false'", "without quotes"),
+        ("permutation=3", "permutation"),
         ("seed=1,2", "a sweep with -m"),
         ("data.classes=[only]", "needs two classes"),
         ("data.trials_per_class=1", "Use protocol=subject"),
