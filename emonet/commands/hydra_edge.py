@@ -16,6 +16,7 @@ from emonet.imports import import_quickly, importable
 _PACKAGE = Path(__file__).resolve().parents[1]
 # Any argument of the class behind such a group is a key, whether or not a YAML file lists it.
 _CLASS_SETTING = re.compile(r"(data|preprocess|features|model|protocol|callbacks|trainer)\.[\w.]+")
+_PLUGIN = re.compile(r"hydra/\w+/(joblib|submitit|ray|optuna)(_local|_slurm)?")
 _PATH_KEYS = ("data.path", "out", "cache", "init_from")
 _FLAGS_WITH_VALUE = (
     "--config-dir", "-cd", "--config-path", "-cp", "--config-name", "-cn", "--cfg", "-c",
@@ -170,17 +171,15 @@ def _explained(error: Exception, overrides: Sequence[str]) -> EmonetError:
     text = " ".join(str(error).split())
     given = {key.lstrip("+"): at for key, _, at in (each.partition("=") for each in overrides)}
     missing = getattr(error, "missing_cfg_file", None) or ""
-    for group, value in given.items():
+    if plugin := _PLUGIN.fullmatch(missing):
+        return EmonetError(
+            f"{missing} is not installed. Install emonet with its {plugin[1]} extra."
+        )
+    for group in given:
         if missing.startswith(f"{group}/"):
             name = missing.removeprefix(f"{group}/")
-            if group.startswith("hydra/") and name.split("_")[0] in ("joblib", "submitit", "ray"):
-                return EmonetError(
-                    f"{group}={value} needs emonet's {name.split('_')[0]} extra. Install it."
-                )
             known = options(group) or getattr(error, "options", None) or []
             return EmonetError(f"{group}={name} is not known. {suggest(name, known)}")
-    if missing.startswith("hydra/"):
-        return EmonetError(f"{missing} is not installed. Install the emonet extra of that name.")
     unknown = re.search(r"Could not override '([^']+)'", text)
     if unknown:
         root: Any = OmegaConf.load(conf_folder() / "config.yaml")

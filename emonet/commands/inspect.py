@@ -18,6 +18,7 @@ from emonet.terminal import progress, say, show_rows
 from emonet.trial import Skipped, TrialInfo
 
 _CHECKPOINT_SUFFIXES = (".ckpt", ".pt", ".pth")
+_MOST_NOTES = 10
 # In µV; scalp EEG outside it most likely has the wrong unit.
 _PLAUSIBLE_DEVIATION = (0.5, 2000.0)
 
@@ -74,7 +75,7 @@ def _dataset(path: Path, dataset: Dataset) -> None:
     layouts, problems = {}, []
     found: list[TrialInfo | Skipped] = []
     sources = dataset.sources()
-    with progress() as track:
+    with progress() as track, captured_notices() as inferred:
         for source in track(sources, "Reading", len(sources)):
             try:
                 layouts[source.name] = source.layout()
@@ -93,8 +94,10 @@ def _dataset(path: Path, dataset: Dataset) -> None:
             "Gaze": "yes" if layout.gaze else "no",
         }
     )
-    for notice in notices:
+    for notice in notices + inferred[:_MOST_NOTES]:
         say(f"Note: {notice}")
+    if len(inferred) > _MOST_NOTES:
+        say(f"... and {len(inferred) - _MOST_NOTES} more. Inspect a recording to see its own.")
     for each in found:
         if isinstance(each, Skipped):
             trial = f", trial {each.trial}" if each.trial else ""
@@ -105,8 +108,7 @@ def _dataset(path: Path, dataset: Dataset) -> None:
 
 def _trials_of(source: Source) -> list[TrialInfo | Skipped]:
     """Read, as training would, since only that finds a damaged trial."""
-    with captured_notices():
-        read = [each if isinstance(each, Skipped) else each.info for each in source.read()]
+    read = [each if isinstance(each, Skipped) else each.info for each in source.read()]
     return [
         each if isinstance(each, Skipped) else info
         for each, info in zip(read, source.infos or read, strict=True)

@@ -22,6 +22,8 @@ def test_what_was_inferred_is_said_once(tmp_path, capsys, caplog):
     with caplog.at_level(logging.INFO, "emonet"):
         text = printed(capsys, "inspect", tmp_path / "a.npy", "--sfreq", 128, "--channels", "Cz,Pz")
     assert (text + caplog.text).count("shows it to be V") == 1
+    (tmp_path / "trials.csv").write_text("file,subject,label,sfreq,channels\na.npy,1,x,128,Cz Pz")
+    assert printed(capsys, "inspect", tmp_path / "trials.csv").count("shows it to be V") == 1
 
 
 def test_a_data_set_shows_its_trials_and_the_protocols_that_fit(tmp_path, capsys):
