@@ -2,6 +2,7 @@
 
 import os
 import re
+import secrets
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import chdir, contextmanager
@@ -103,8 +104,8 @@ def _train(config: Any, hydra: Any) -> float:
 
 
 def _new_folder() -> Path:
-    stamp = Path("outputs") / datetime.now().strftime("%Y-%m-%d/%H-%M-%S")
-    return stamp.with_name(f"{stamp.name}-{os.getpid()}")
+    """Runs can start within one second, even in one process."""
+    return Path("outputs", f"{datetime.now():%Y-%m-%d/%H-%M-%S}-{secrets.token_hex(3)}")
 
 
 def _split(arguments: Sequence[str]) -> tuple[list[str], list[str]]:

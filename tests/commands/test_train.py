@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import emonet
+from emonet.commands import hydra_edge
 from tests import processes
 from tests.processes import refusal
 from tests.recordings import write_study
@@ -106,6 +107,10 @@ def test_a_bad_table_gets_one_line_before_any_training(change, cause, table, tmp
     overrides = (*on_table(table.with_name("bad.csv")), f"out={tmp_path / 'run'}")
     assert cause in refusal(capsys, "train", *overrides)
     assert not (tmp_path / "run").exists()
+
+
+def test_runs_that_start_together_get_folders_of_their_own():
+    assert len({hydra_edge._new_folder() for _ in range(3)}) == 3
 
 
 def test_a_folder_that_holds_a_run_is_left_as_it_is(tmp_path, capsys):
