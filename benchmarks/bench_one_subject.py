@@ -1,12 +1,11 @@
 """One simulated subject of a real data set's size through each whole system, from a cold cache."""
 
-import json
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.harness import Result, timed_training
+from benchmarks.harness import Result, results_of, timed_training
 
 # Both have 32 electrodes: 40 trials of 60 s at 128 Hz, and 20 of 80 s at 256 Hz.
 SIZES = {
@@ -34,7 +33,7 @@ def run(device: str) -> Iterator[Result]:
             data = ("data.n_subjects=1", f"data.target={target}", *SIZES[size])
             places = (f"trainer.accelerator={device}", f"{out=!s}", f"{cache=!s}")
             whole = timed_training(f"experiment={system}", *data, *places)
-            results = json.loads((out / "results.json").read_text(encoding="utf-8"))
+            results = results_of(out)
         name, stages = f"`{system}` on one simulated {size}-size subject", _stages(results)
         stages["start-up and report"] = whole.seconds - sum(stages.values())
         yield Result(

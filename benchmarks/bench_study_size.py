@@ -1,13 +1,12 @@
 """How time and memory grow with a study, up to all of SEED's 45 recordings."""
 
-import json
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks import seed_files
-from benchmarks.harness import Result, timed_python, timed_training
+from benchmarks.harness import Result, results_of, timed_python, timed_training
 
 # Prints how often a recording was opened, and the megabytes of the features and of the process.
 EXTRACT = """
@@ -82,7 +81,7 @@ def _extraction(one: Path, ten: Path, cache: Path, device: str) -> Iterator[Resu
 def _train(data: Path, name: str, *overrides: str) -> tuple[dict, float, float]:
     out = data.with_name(f"{data.name}-{name}")
     whole = timed_training(f"data.path={data}", f"{out=!s}", *overrides)
-    results = json.loads((out / "results.json").read_text(encoding="utf-8"))
+    results = results_of(out)
     return results, whole.seconds, whole.peak_megabytes
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks import seed_files
-from benchmarks.harness import Result, Timed, timed_python, timed_training
+from benchmarks.harness import Result, Timed, results_of, timed_python, timed_training
 
 RECORDINGS = 3
 # The peer's recipe, so that both train the same network.
@@ -48,7 +48,7 @@ def _write_files(folder: Path) -> None:
 
 
 def _compared(state: str, target: int, ours: Timed[str], out: Path, peer: Timed[str]) -> Result:
-    results = json.loads((out / "results.json").read_text(encoding="utf-8"))
+    results = results_of(out)
     theirs = json.loads(peer.result.splitlines()[-1])
     # Its start-up counts once.
     seconds = peer.seconds + (RECORDINGS - 1) * (theirs["features"] + theirs["training"])

@@ -3,6 +3,7 @@
 A benchmark is a module `bench_<name>.py` with `run(device: str) -> Iterator[Result]`.
 """
 
+import json
 import os
 import subprocess
 import sys
@@ -98,6 +99,10 @@ def timed_python(*arguments: object, **variables: str) -> Timed[str]:
 def timed_training(*overrides: object) -> Timed[str]:
     """A whole `train.py` command, start-up included."""
     return timed_python(ROOT / "train.py", *overrides)
+
+
+def results_of(out: Path) -> dict:
+    return json.loads((out / "results.json").read_text(encoding="utf-8"))
 
 
 def real_data() -> Path | None:

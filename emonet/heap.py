@@ -2,10 +2,12 @@
 
 import ctypes
 import sys
+from functools import cache
 
 import torch
 
 
+@cache  # Once lasts for the whole process.
 def keep_freed_memory() -> None:
     """glibc returns each step's buffers to the system until it has freed a larger one.
 

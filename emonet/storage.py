@@ -78,7 +78,7 @@ def read_archive(path: Path, without: str | None = None) -> tuple[Any, Arrays]:
             arrays = {
                 member.filename.removesuffix(".npy"): _read_member(archive, member)
                 for member in archive.infolist()
-                if not (without and member.filename.startswith(without))
+                if is_wanted(member.filename, without)
             }
         return json.loads(arrays.pop(_RECORD).tobytes()), arrays
     except (
@@ -86,6 +86,10 @@ def read_archive(path: Path, without: str | None = None) -> tuple[Any, Arrays]:
         zlib.error,
     ) as error:  # fmt: skip
         raise DamagedArchive(f"{path}: {error}") from error
+
+
+def is_wanted(name: str, without: str | None) -> bool:
+    return not (without and name.startswith(without))
 
 
 def _read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> np.ndarray:

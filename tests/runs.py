@@ -18,6 +18,10 @@ def train(out, *overrides):
     from emonet.cli import run_command
 
     run_command(["train", "pictures=false", *map(str, overrides), f"out={out}"])
+    return results_of(out)
+
+
+def results_of(out):
     return json.loads((out / "results.json").read_text(encoding="utf-8"))
 
 

@@ -78,7 +78,9 @@ class _FeatureBaseline(Baseline):
     def evaluate(self, device: torch.device) -> None:
         schema, train, limit = self.fold.schema, self.fold.train, self.classifier.max_windows
         self.notices += thinning_notices(f"The {self.name} baseline", len(train), limit)
-        train = train[thin(train.labels, limit)].to(device)
+        if len(train) > limit:
+            train = train[thin(train.labels, limit)]
+        train = train.to(device)
         inputs = {"all": (joined(train.views), joined(self.fold.test))}
         if self.per_band and list(schema["views"]) == ["de"]:
             for at, band in enumerate(schema["views"]["de"]["band"]):

@@ -8,7 +8,7 @@ from omegaconf import DictConfig, OmegaConf
 from pytorch_lightning import Callback
 
 from emonet import settings
-from emonet.commands.hydra_edge import conf_folder
+from emonet.commands.hydra_edge import conf_values
 from emonet.datamodules.extractors.base import Extractor
 from emonet.datasets.base import Dataset
 from emonet.errors import EmonetError, require_number, suggest
@@ -64,11 +64,7 @@ def resolved(composed: DictConfig) -> dict[str, Any]:
 
 def _with_defaults(config: Any) -> dict[str, Any]:
     """A config that was cut down, or saved before a key existed, takes that key's default."""
-    defaults: Any = OmegaConf.to_container(OmegaConf.load(conf_folder() / "config.yaml"))
-    del defaults["defaults"]
-    defaults["trainer"] = OmegaConf.to_container(
-        OmegaConf.load(conf_folder() / "trainer/default.yaml")
-    )
+    defaults = conf_values("config") | {"trainer": conf_values("trainer/default")}
     for key, default in defaults.items():
         given = config.setdefault(key, default)
         if isinstance(default, dict):

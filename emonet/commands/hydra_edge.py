@@ -37,6 +37,15 @@ def conf_folder() -> Path:
     return _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 
 
+def conf_values(name: str) -> Any:
+    """The plain values of one file in `conf/`, without its list of defaults."""
+    from omegaconf import OmegaConf
+
+    values: Any = OmegaConf.to_container(OmegaConf.load(conf_folder() / f"{name}.yaml"))
+    values.pop("defaults", None)
+    return values
+
+
 def options(group: str) -> list[str]:
     folder = conf_folder() / group
     names = (path.relative_to(folder).with_suffix("").as_posix() for path in folder.rglob("*.yaml"))
@@ -167,8 +176,6 @@ def _as_command_line(arguments: list[str]) -> Iterator[None]:
 
 def _explained(error: Exception, overrides: Sequence[str]) -> EmonetError:
     """Hydra's complaint as one line with a remedy."""
-    from omegaconf import OmegaConf
-
     text = " ".join(str(error).split())
     given = {key.lstrip("+"): at for key, _, at in (each.partition("=") for each in overrides)}
     missing = getattr(error, "missing_cfg_file", None) or ""
@@ -183,8 +190,8 @@ def _explained(error: Exception, overrides: Sequence[str]) -> EmonetError:
             return EmonetError(f"{group}={name} is not known. {suggest(name, known)}")
     unknown = re.search(r"Could not override '([^']+)'", text)
     if unknown:
-        root: Any = OmegaConf.load(conf_folder() / "config.yaml")
-        keys = {*root, "data.path"} - {"defaults"}
+        root = conf_values("config")
+        keys = {*root, "data.path"}
         keys |= {at.name for at in conf_folder().iterdir() if at.is_dir()}
         keys |= {f"{name}.{key}" for name in ("data", "permutation") for key in root[name]}
         return EmonetError(f"{unknown[1]} is not a key. {suggest(unknown[1], sorted(keys))}")

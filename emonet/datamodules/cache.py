@@ -118,15 +118,13 @@ class FeatureCache:
         finally:
             lock.release()
         # As a later run would read it. The file itself may have been cleared by now.
-        kept = {
-            name: at for name, at in arrays.items() if not (without and name.startswith(without))
-        }
+        kept = {name: at for name, at in arrays.items() if storage.is_wanted(name, without)}
         return json.loads(storage.to_json(record)), kept
 
 
 def _whole(stored: Any, arrays: Arrays, without: str | None) -> tuple[Any, Arrays]:
     """No checksum covers a zip file's directory, so the record lists the arrays too."""
-    expected = {name for name in stored["arrays"] if not (without and name.startswith(without))}
+    expected = {name for name in stored["arrays"] if storage.is_wanted(name, without)}
     if expected != arrays.keys():
         raise DamagedArchive("arrays are missing")
     return stored["value"], arrays

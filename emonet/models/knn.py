@@ -60,8 +60,9 @@ class KNN(Fitted):
 
     def fit(self, x: Tensor, labels: Tensor, groups: Tensor, n_classes: int) -> Self:
         self.notes, self.notices = {}, thinning_notices("A KNN", len(x), self.max_windows)
-        rows = thin(labels, self.max_windows)
-        x, labels, groups = x[rows], labels[rows], groups[rows]
+        if len(x) > self.max_windows:
+            rows = thin(labels, self.max_windows)
+            x, labels, groups = x[rows], labels[rows], groups[rows]
         self.centre = x.mean(0)
         self.examples = x - self.centre
         self.votes = self._votes(labels, n_classes)

@@ -165,8 +165,9 @@ class SVM(Fitted):
     def fit(self, x: Tensor, labels: Tensor, groups: Tensor, n_classes: int) -> Self:
         """Fit on windows of shape (windows, features) that hold at least two classes."""
         self.notes, self.notices = {}, thinning_notices("An SVM", len(x), self.max_windows)
-        rows = thin(labels, self.max_windows)
-        x, labels, groups = x[rows], labels[rows], groups[rows]
+        if len(x) > self.max_windows:
+            rows = thin(labels, self.max_windows)
+            x, labels, groups = x[rows], labels[rows], groups[rows]
         self.centre = x.mean(0)
         x = x - self.centre
         distances = squared_distances(x, x)

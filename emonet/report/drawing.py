@@ -135,9 +135,8 @@ def _annotate(
 
 def _matrix(panel: Axes, values: np.ndarray, labels: Labels, shades: ScalarMappable) -> None:
     square = values.shape[0] == values.shape[1]
-    panel.imshow(
-        shades.to_rgba(values), aspect="equal" if square else "auto", interpolation="nearest"
-    )
+    colours = shades.to_rgba(values)
+    panel.imshow(colours, aspect="equal" if square else "auto", interpolation="nearest")
     grid = panel.get_gridspec()
     room = (
         _MOST_TICKS * (1 if grid and grid.ncols > 2 else 2) // (2 if grid and grid.ncols > 4 else 1)
@@ -159,7 +158,7 @@ def _matrix(panel: Axes, values: np.ndarray, labels: Labels, shades: ScalarMappa
     panel.spines[:].set_visible(False)
     if values.size <= 16 and grid and grid.ncols * grid.nrows == 1:
         for (row, column), value in np.ndenumerate(values):
-            light = shades.to_rgba(values)[row, column, :3] @ _LUMINANCE > 0.5
+            light = colours[row, column, :3] @ _LUMINANCE > 0.5
             text = f"{value:.2f}" if np.isfinite(value) else ""
             panel.text(
                 column, row, text, ha="center", va="center", color="black" if light else "white"

@@ -1,6 +1,5 @@
 """Files as released versions wrote them, trained on simulated data. Never regenerate them."""
 
-import json
 import shutil
 from pathlib import Path
 
@@ -11,6 +10,7 @@ import pytest
 import emonet
 from emonet.evaluation.records import Run
 from emonet.evaluation.results import summarise
+from tests.runs import results_of
 
 FORMAT_1 = Path(__file__).with_name("format_1")
 SYSTEMS = ["hcnn", "sae", "frkcca", "dcca", "granger", "fcm", "channels"]
@@ -28,7 +28,7 @@ def test_a_checkpoint_alone_still_gives_its_predictions(system, tmp_path):
 
 
 def test_a_run_folder_still_gives_its_scores():
-    expected = json.loads((FORMAT_1 / "run" / "results.json").read_text(encoding="utf-8"))
+    expected = results_of(FORMAT_1 / "run")
     found = summarise(Run.open(FORMAT_1 / "run"))
     for ours, theirs in zip(found["scores"], expected["scores"], strict=True):
         for key in ("model", "view", "level", "primary", "balanced_accuracy", "interval"):

@@ -13,7 +13,7 @@ import yaml
 from emonet.cli import run_command
 from tests import processes
 from tests.cluster import mock_slurm
-from tests.runs import TINY, predictions, train
+from tests.runs import TINY, predictions, results_of, train
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's signals and shell")
 
@@ -35,7 +35,7 @@ def sweep(*overrides):
 def assert_merges_into(single, done, folder):
     assert done.returncode == 0, done.stderr
     run_command(["report", str(folder / "sweep"), "--out", str(folder / "merged")])
-    assert json.loads((folder / "merged" / "results.json").read_text())["scores"] == single[0]
+    assert results_of(folder / "merged")["scores"] == single[0]
     assert predictions(folder / "merged").equals(single[1])
     # A layout and the features of each subject, written once for both shards.
     assert len(list(folder.glob("cache/*.npz"))) == 4

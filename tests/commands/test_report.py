@@ -1,5 +1,3 @@
-import json
-
 import numpy as np
 import pytest
 from scipy.stats import wilcoxon
@@ -7,7 +5,7 @@ from statsmodels.stats.multitest import multipletests
 
 from emonet.report.comparison import holm
 from tests.processes import printed, refusal
-from tests.runs import TINY, predictions, train
+from tests.runs import TINY, predictions, results_of, train
 
 
 @pytest.fixture(scope="module")
@@ -15,10 +13,6 @@ def whole(tmp_path_factory):
     out = tmp_path_factory.mktemp("whole")
     train(out, *TINY)
     return out
-
-
-def results_of(folder):
-    return json.loads((folder / "results.json").read_text())
 
 
 def test_a_page_is_rebuilt_from_the_folder_alone(whole, tmp_path, capsys):

@@ -1,4 +1,3 @@
-import json
 import shutil
 
 import numpy as np
@@ -10,7 +9,7 @@ from emonet.commands import hydra_edge
 from tests import processes
 from tests.processes import refusal
 from tests.recordings import write_study
-from tests.runs import TINY, on_table, predictions, score, train
+from tests.runs import TINY, on_table, predictions, results_of, score, train
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +30,7 @@ def test_a_run_writes_the_promised_files_and_prints_one_quiet_table(tmp_path):
     assert promised <= {path.name for path in out.iterdir()}
     assert sorted(path.name for path in (out / "models").iterdir()) == ["S01.ckpt", "S02.ckpt"]
 
-    results, windows = json.loads((out / "results.json").read_text()), predictions(out)
+    results, windows = results_of(out), predictions(out)
     assert (results["format"], results["simulated"], results["leaky"]) == (1, True, False)
     assert {(row["model"], row["view"]) for row in results["scores"]} == {("majority", "all")} | {
         (model, view)
