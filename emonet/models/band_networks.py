@@ -10,7 +10,7 @@ from torch.nn import functional
 from emonet.datamodules.windows import Schema, Views, Windows
 from emonet.errors import EmonetError, require_number
 from emonet.exhibit import Exhibit
-from emonet.features.maps import MAP_SIZE, map_indices
+from emonet.features.maps import map_indices
 from emonet.models.base import Classifier, Output, Probabilities
 from emonet.models.fitted import Fitted, Standardiser
 from emonet.models.inner import class_weights, thin
@@ -21,7 +21,7 @@ _WINDOWS_PICTURED = 300
 
 
 class BandNetworks(Classifier):
-    """Scaling, maps, loss and outputs. A subclass gives `layers` and `representations`.
+    """Scaling, loss and outputs. A subclass gives `layers`, `representation` and `logits`.
 
     Inside the networks every tensor has the shape (bands, values, windows).
 
@@ -87,29 +87,28 @@ class BandNetworks(Classifier):
         self.register_buffer("placed", torch.tensor(placed), persistent=False)
         self.register_buffer("cells", torch.tensor(cells), persistent=False)
 
-    def representations(self, maps: Tensor) -> list[Tensor]:
-        """Each hidden layer's output."""
+    def representation(self, x: Tensor, depth: int) -> Tensor:
+        """What the first `depth` layers make of `inputs`, shape (bands, values, windows)."""
         raise NotImplementedError
 
-    def logits(self, maps: Tensor) -> Tensor:
-        return self._present_only(self.layers[-1](self.representations(maps)[-1]).float())
+    def logits(self, x: Tensor) -> Tensor:
+        """What all layers make of `inputs`, shape (bands, classes, windows)."""
+        raise NotImplementedError
 
-    def maps(self, views: Views, noisy: bool = False) -> Tensor:
-        """Scaled features on flattened 20×20 maps whose empty cells are zero."""
+    def inputs(self, views: Views, noisy: bool = False) -> Tensor:
+        """The scaled features that have a cell on the map, shape (windows, bands, electrodes)."""
         x = views[self.view]
         x = self.scaler(x) if self.scaler else x
         if noisy and (self.window_noise or self.electrode_noise):
             x = x + self.window_noise * torch.randn_like(x[:, :1, :1])
             x = x + self.electrode_noise * torch.randn_like(x)
-        maps = x.new_zeros((len(self.bands), MAP_SIZE**2, len(x)))
-        x = x if len(self.placed) == x.shape[-1] else x[..., self.placed]
-        return maps.index_copy_(1, self.cells, x.movedim(0, -1).contiguous())
+        return x if len(self.placed) == x.shape[-1] else x[..., self.placed]
 
     def embed(self, views: Views) -> Tensor:
-        return self.representations(self.maps(views))[-1].flatten(0, 1).T
+        return self.representation(self.inputs(views), len(self.layer_names)).flatten(0, 1).T
 
     def forward(self, views: Views) -> Probabilities:
-        logits = self.logits(self.maps(views)).movedim(-1, 0)
+        logits = self._present_only(self.logits(self.inputs(views)).float()).movedim(-1, 0)
         evidence = logits if self.loss == "cross_entropy" else functional.logsigmoid(logits)
         bands = evidence.softmax(-1)
         fused = logits.sum(1).softmax(-1) if self.joint else bands.mean(1)
@@ -133,6 +132,7 @@ class BandNetworks(Classifier):
             self.scaler.fit(train.views[self.view])
         weights = class_weights(train.labels, self.n_classes)
         self.classes.present = weights > 0
+        self._lacks_a_class = not weights.all()
         self.weights = weights if self.balanced else torch.ones_like(weights)
 
     def on_train_epoch_start(self) -> None:
@@ -143,7 +143,9 @@ class BandNetworks(Classifier):
                 group["lr"] = self.learning_rate * (1 + math.cos(math.pi * elapsed)) / 2
 
     def training_step(self, batch: Windows, batch_index: int) -> Tensor:
-        logits = self.logits(self.maps(batch.views, noisy=True))
+        logits = self.logits(self.inputs(batch.views, noisy=True)).float()
+        if self._lacks_a_class:
+            logits = self._present_only(logits)
         self._epoch.append((logits.detach(), batch.labels))
         losses = self._losses(logits, batch.labels)
         if not self.joint:
@@ -207,7 +209,8 @@ class BandNetworks(Classifier):
     def exhibits(self, train: Windows) -> list[Exhibit]:
         sample = train[thin(train.labels, _WINDOWS_PICTURED)].to(self.device)
         # The input is shown unscaled: once centred, two classes' means are opposite by definition.
-        hidden = self.representations(self.maps(sample.views))
+        x = self.inputs(sample.views)
+        hidden = [self.representation(x, depth) for depth in range(1, len(self.layers))]
         layers = [sample.views[self.view], *(each.movedim(-1, 0) for each in hidden)]
         named = dict(zip(["input", *self.layer_names], layers, strict=True))
         return layer_exhibits(named, sample.labels, self.schema["classes"], self.bands)

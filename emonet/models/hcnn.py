@@ -1,6 +1,6 @@
 """The hierarchical convolutional network of Li, Zhang and He (2018), one per band."""
 
-from typing import Any
+from typing import Any, cast
 
 from torch import Tensor, nn
 
@@ -8,7 +8,8 @@ from emonet.datamodules.windows import Schema
 from emonet.features.maps import MAP_SIZE
 from emonet.models.band_layer import BandLayer
 from emonet.models.band_networks import BandNetworks
-from emonet.models.pooled_convolution import PooledConvolution
+from emonet.models.convolution_stack import ConvolutionStack
+from emonet.models.pooled_convolution import Layout
 
 
 class HCNN(BandNetworks):
@@ -32,13 +33,22 @@ class HCNN(BandNetworks):
                 BandLayer(bands, self.n_classes, 144),
             ]
         )
-        self.convolutions = nn.ModuleList(
-            [PooledConvolution(1, MAP_SIZE, 5, self.cells.tolist()), PooledConvolution(6, 8, 3)]
-        )
+        self.layouts = nn.ModuleList([Layout(1, MAP_SIZE, 5, self.cells.tolist()), Layout(6, 8, 3)])
+        self._stacks: dict[int, ConvolutionStack] = {}
 
-    def representations(self, maps: Tensor) -> list[Tensor]:
-        outputs = [maps]
-        for convolve, layer in zip(self.convolutions, self.layers, strict=False):
-            # The activation is monotonic, so pooling first gives the same with less work.
-            outputs.append(self.activate(convolve(outputs[-1], layer.weight, layer.bias)))
-        return outputs[1:]
+    def representation(self, x: Tensor, depth: int) -> Tensor:
+        return self._new_stack(len(x)).representation(x, depth)
+
+    def logits(self, x: Tensor) -> Tensor:
+        if not self.training:
+            return self._new_stack(len(x)).logits(x)
+        if len(x) not in self._stacks:
+            self._stacks[len(x)] = self._new_stack(len(x))
+        return self._stacks[len(x)].logits(x)
+
+    def on_train_end(self) -> None:
+        self._stacks.clear()
+
+    def _new_stack(self, windows: int) -> ConvolutionStack:
+        layouts = cast(list[Layout], list(self.layouts))
+        return ConvolutionStack(layouts, list(self.layers.parameters()), self.activate, windows)

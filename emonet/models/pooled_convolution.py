@@ -1,25 +1,36 @@
-"""A convolution and its 2×2 max pool as one batched product, which skips cells that stay empty.
+"""A convolution and its 2×2 max pool as one batched product, with a gradient written by hand.
 
-On a sparse map, a pooled output reads about 9 of the 36 cells in its field. The windows come last
-in memory, so that gathering a field copies unbroken runs.
+Autograd's own gradient of a maximum spends most of a step on Boolean and integer masks.
+
+Tensors have the shape (parts, bands, values, windows). The windows come last, so that gathering a
+field copies unbroken rows. The parts of a batch come first: every operation then divides its work
+among threads at the same place, and a core reads what it wrote itself.
 """
 
 from collections.abc import Sequence
-from itertools import product
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
 
-class PooledConvolution(nn.Module):
-    """Holds no weights: only where each input meets each tap of the kernel.
+class Layout(nn.Module):
+    """Where each input meets each tap of the kernel.
+
+    Of a pool's four places, some are reached by shifting the kernel and the rest by gathering.
+    Shifting gathers less, but multiplies by the zeros beside the kernel. That pays on a sparse
+    input, where a field shrinks from 36 cells to about 9; a dense one is only shifted down.
 
     Args:
         planes, side: Of the square input.
-        kernel: The side of the kernel.
-        occupied: The flat inputs that can be other than zero; by default all.
+        occupied: For a sparse input, the flat cells that it lists. It then ends with one more
+            value, a zero, which stands for all other cells.
+
+    Attributes:
+        fields: The inputs under the shifted kernels, shape (field, positions).
+        taps: From a kernel to its shifted copies, shape (kernel, shifts, field).
     """
 
     fields: Tensor
@@ -29,60 +40,91 @@ class PooledConvolution(nn.Module):
         self, planes: int, side: int, kernel: int, occupied: Sequence[int] | None = None
     ) -> None:
         super().__init__()
-        reach, count = (kernel + 1, kernel + 1), planes * kernel**2
-        places = np.arange(planes * side**2).reshape(planes, side, side)
-        fields = np.lib.stride_tricks.sliding_window_view(places, reach, (1, 2))[:, ::2, ::2]
-        fields = fields.transpose(0, 3, 4, 1, 2).reshape(-1, fields.shape[1] ** 2)
-        read = np.isin(fields, places if occupied is None else occupied).any(1)
-        # Four copies of the kernel, shifted to the four places that are pooled.
-        taps = np.zeros((count, 2, 2, planes, *reach), dtype=np.float32)
-        for down, right in product(range(2), repeat=2):
-            under = taps[:, down, right, :, down : down + kernel, right : right + kernel]
-            under[...] = np.eye(count).reshape(under.shape)
-        kept = taps.reshape(count, 4, -1)[..., read].reshape(count, -1)
-        # Sparse inputs tie only where a kernel covers nothing, and so has no gradient to share.
-        self.share_ties = occupied is None
-        self.register_buffer("fields", torch.from_numpy(fields[read].ravel()), persistent=False)
-        self.register_buffer("taps", torch.from_numpy(kept.copy()), persistent=False)
+        self.dense = occupied is None
+        cells, across = (range(planes * side**2), 1) if occupied is None else (occupied, 2)
+        self.values = len(cells) + (not self.dense)
+        inputs = np.full((planes, side, side), len(cells))
+        inputs.flat[cells] = range(len(cells))
+        reach, pooled = (kernel + 1, kernel + across - 1), (side - kernel + 1) // 2
+        fields = np.lib.stride_tricks.sliding_window_view(inputs, reach, (1, 2))[:, ::2, ::across]
+        fields = fields.reshape(planes, pooled, pooled, -1, *reach).transpose(0, 4, 5, 3, 1, 2)
+        fields = fields.reshape(-1, 2 // across * pooled**2)
+        identity = np.eye(planes * kernel**2, dtype=np.float32).reshape(-1, planes, kernel, kernel)
+        shifted = [
+            np.pad(identity, [(0, 0), (0, 0), (down, 1 - down), (right, across - 1 - right)])
+            for down, right in np.ndindex(2, across)
+        ]
+        taps = np.stack(shifted, 1).reshape(len(identity), len(shifted), -1)
+        read = (fields < len(cells)).any(1)
+        self.register_buffer("fields", torch.from_numpy(fields[read]), persistent=False)
+        self.register_buffer("taps", torch.from_numpy(taps[..., read].copy()), persistent=False)
 
-    def forward(self, x: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
-        """Flat planes in and out, shape (bands, values, windows), under a `BandLayer`'s weights."""
-        return _ConvolveAndPool.apply(x, weight, bias, self.fields, self.taps, self.share_ties)
 
+class PooledConvolution:
+    """One layer's working memory, which can be reused from batch to batch.
 
-class _ConvolveAndPool(torch.autograd.Function):
-    """Autograd's own gradient of a maximum spends most of a step on Boolean and integer masks."""
+    Args:
+        source: The tensor that holds the input whenever `forward` is called.
+        outputs: The number of planes that the layer makes.
 
-    @staticmethod
-    def forward(
-        context: Any,
-        x: Tensor,
-        weight: Tensor,
-        bias: Tensor,
-        fields: Tensor,
-        taps: Tensor,
-        share_ties: bool,
-    ) -> Tensor:
-        bands, outputs = bias.shape
-        shifted = (weight.view(bands * outputs, -1) @ taps).view(bands, 4 * outputs, -1)
-        patches = x.index_select(1, fields).view(bands, shifted.shape[-1], -1).to(shifted.dtype)
-        candidates = torch.bmm(shifted, patches).view(bands, outputs, 4, -1)
-        largest = candidates.amax(2, keepdim=True)
-        if any(context.needs_input_grad):
-            chosen = torch.eq(candidates, largest, out=candidates)
-            context.share_ties = share_ties
-            context.save_for_backward(x, weight, fields, taps, shifted, patches, chosen)
-        return (largest + bias[..., None, None]).view(bands, -1, x.shape[-1])
+    Attributes:
+        output: Where `forward` puts the pooled planes, flat.
+    """
 
-    @staticmethod
-    def backward(context: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
-        x, weight, fields, taps, shifted, patches, chosen = context.saved_tensors
-        gradient = gradient.reshape(*chosen.shape[:2], 1, -1)
-        share = gradient / chosen.sum(2, keepdim=True) if context.share_ties else gradient
-        shares = chosen.mul_(share).flatten(1, 2)
-        by_shift = torch.bmm(patches, shares.mT).mT.reshape(-1, taps.shape[1]).to(taps.dtype)
-        by_input = None
-        if context.needs_input_grad[0]:
-            by_patch = torch.bmm(shifted.mT, shares).view(len(x), len(fields), -1)
-            by_input = torch.zeros_like(x).index_add_(1, fields, by_patch.to(x.dtype))
-        return by_input, (by_shift @ taps.T).view_as(weight), gradient.sum((2, 3)), None, None, None
+    def __init__(self, layout: Layout, source: Tensor, outputs: int) -> None:
+        parts, bands, values, windows = source.shape
+        networks, (field, positions) = parts * bands, layout.fields.shape
+        first_rows = torch.arange(networks, device=source.device)[:, None] * values
+        self.rows = (first_rows + layout.fields.flatten()).flatten()
+        self.dense, self.taps = layout.dense, layout.taps.flatten(1).expand(parts, -1, -1)
+        self.source, self.source_rows = source, source.view(-1, windows)
+        self.shifted = source.new_empty(networks, outputs * layout.taps.shape[1], field)
+        self.shifted_rows = self.shifted.view(parts, bands * outputs, -1)
+        self.patches = source.new_empty(networks, field, positions * windows)
+        self.patch_rows = self.patches.view(-1, windows)
+        self.products = source.new_empty(*self.shifted.shape[:2], positions * windows)
+        self.candidates = self.products.view(parts, bands * outputs, 4, -1)
+        self.largest = torch.empty_like(self.candidates[:, :, :1])
+        self.output = self.largest.view(parts, bands, -1, windows)
+
+    def forward(self, weight: Tensor, bias: Tensor) -> Tensor:
+        """Apply a `BandLayer`'s weights, and leave a 1 in `candidates` where a pool chose."""
+        kernels = weight.view(1, bias.numel(), -1).expand(len(self.taps), -1, -1)
+        torch.bmm(kernels, self.taps, out=self.shifted_rows)
+        torch.index_select(self.source_rows, 0, self.rows, out=self.patch_rows)
+        torch.bmm(self.shifted, self.patches, out=self.products)
+        torch.amax(self.candidates, 2, keepdim=True, out=self.largest)
+        torch.eq(self.candidates, self.largest, out=self.candidates)
+        self.largest.add_(bias.view(-1, 1, 1))
+        return self.output
+
+    def backward(self, gradient: Tensor) -> tuple[Tensor, Tensor]:
+        """The flat gradients of the weight and bias, once per `forward`. Overwrites `gradient`."""
+        gradient = gradient.view_as(self.largest)
+        by_bias = gradient.sum((2, 3)).sum(0)
+        if self.dense:
+            self.candidates.mul_(gradient.div_(self.candidates.sum(2, keepdim=True)))
+            by_shift = torch.bmm(self.products, self.patches.mT)
+        else:
+            # Sparse inputs tie only where a kernel covers nothing, so have no gradient to share.
+            self.candidates.mul_(gradient)
+            by_shift = torch.bmm(self.patches, self.products.mT).mT
+        return by_shift.reshape_as(self.shifted_rows).sum(0) @ self.taps[0].T, by_bias
+
+    def source_gradient(self) -> Tensor:
+        """The gradient of the input, after `backward`."""
+        torch.bmm(self.shifted.mT, self.products, out=self.patches)
+        if self.source.is_cpu:
+            # There `index_add_` runs on one thread. Older torch has no `embedding_bag` for MPS.
+            readers, firsts = self._readers
+            sums = functional.embedding_bag(readers, self.patch_rows, firsts, mode="sum")
+        else:
+            sums = torch.zeros_like(self.source_rows).index_add_(0, self.rows, self.patch_rows)
+        return sums.view_as(self.source)
+
+    @cached_property
+    def _readers(self) -> tuple[Tensor, Tensor]:
+        """The patch rows in the order of the source rows that they copy, and each one's first."""
+        copied, readers = self.rows.sort(stable=True)
+        sources = torch.arange(len(self.source_rows), device=copied.device)
+        return readers, torch.searchsorted(copied, sources)

@@ -1,7 +1,7 @@
 """The stacked autoencoder that Li, Zhang and He (2018) compare with, one per band."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Any
 
 import torch
@@ -50,11 +50,16 @@ class SAE(BandNetworks):
             BandLayer(len(self.bands), outputs, inputs) for inputs, outputs in sizes
         )
 
-    def representations(self, maps: Tensor) -> list[Tensor]:
-        outputs = [maps]
-        for layer in self.layers[:-1]:
-            outputs.append(self.activate(layer(outputs[-1])))
-        return outputs[1:]
+    def representation(self, x: Tensor, depth: int) -> Tensor:
+        """At depth 0, the flattened maps."""
+        maps = x.new_zeros((len(self.bands), MAP_SIZE**2, len(x)))
+        x = maps.index_copy_(1, self.cells, x.movedim(0, -1).contiguous())
+        for layer in islice(self.layers, depth):
+            x = self.activate(layer(x))
+        return x
+
+    def logits(self, x: Tensor) -> Tensor:
+        return self.layers[-1](self.representation(x, len(self.layer_names)))
 
     def start_from(self, fitted: Classifier, freeze: int = 0) -> None:
         super().start_from(fitted, freeze)
@@ -78,9 +83,7 @@ class SAE(BandNetworks):
         for epoch in range(self.pretrain_epochs):
             for batch in batches:
                 with torch.no_grad():
-                    x = self.maps(batch.views)
-                    for layer in self.layers[:depth]:
-                        x = self.activate(layer(x))
+                    x = self.representation(self.inputs(batch.views), depth)
                 error = (decoder(self.activate(encoder(x))) - x).square().mean()
                 error.backward()
                 optimiser.step()

@@ -74,8 +74,9 @@ def test_the_band_that_holds_the_class_scores_best(cls):
 
 def test_empty_cells_stay_zero_under_scaling_and_noise():
     train = data()
-    model = fitted(HCNN(maps_schema(), epochs=1), train)
-    assert (model.maps(train.views, noisy=True) != 0).sum(1).unique().tolist() == [5]
+    model = fitted(SAE(maps_schema(), epochs=1), train)
+    maps = model.representation(model.inputs(train.views, noisy=True), 0)
+    assert (maps != 0).sum(1).unique().tolist() == [5]
 
 
 def test_a_class_that_was_not_trained_is_never_predicted():

@@ -1,0 +1,108 @@
+"""Pooled convolutions and a dense head as one step of autograd.
+
+The networks are so small that recording each operation, and allocating its result, would cost
+about as much as the arithmetic.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from emonet.features.tensors import full_precision
+from emonet.models.pooled_convolution import Layout, PooledConvolution
+
+# Each activation in place, and its gradient from its output.
+_ACTIVATIONS: dict[Callable[..., Tensor], tuple[Callable[..., Tensor], Callable[..., Tensor]]] = {
+    torch.relu: (
+        torch.relu_,
+        lambda pull, y: torch.ops.aten.threshold_backward.grad_input(pull, y, 0, grad_input=pull),
+    ),
+    torch.sigmoid: (torch.sigmoid_, torch.ops.aten.sigmoid_backward.default),
+}
+
+
+class ConvolutionStack:
+    """Working memory for batches of one size.
+
+    Args:
+        layouts: Of each convolution; the first is sparse.
+        parameters: The weight and bias of each convolution's `BandLayer`, then of the head.
+    """
+
+    def __init__(
+        self,
+        layouts: Sequence[Layout],
+        parameters: Sequence[Tensor],
+        activate: Callable[..., Tensor],
+        windows: int,
+    ) -> None:
+        self.parameters = parameters
+        self.activate, self.through_activation = _ACTIVATIONS[activate]
+        # Not the number of threads, on which results must not depend.
+        self.parts = 1 if windows % 2 else 2
+        bands, values = len(parameters[0]), layouts[0].values
+        source = parameters[0].new_zeros(self.parts, bands, values, windows // self.parts)
+        self.input = source[:, :, :-1].permute(0, 3, 1, 2)
+        self.convolutions = []
+        for layout, bias in zip(layouts, parameters[1::2], strict=False):
+            self.convolutions.append(PooledConvolution(layout, source, bias.shape[1]))
+            source = self.convolutions[-1].output
+        self.last = source.flatten(0, 1)
+
+    def logits(self, x: Tensor) -> Tensor:
+        """From (windows, bands, electrodes) to (bands, classes, windows). `x` gets no gradient."""
+        return _Logits.apply(self, x, *self.parameters)
+
+    @torch.no_grad()
+    def representation(self, x: Tensor, depth: int) -> Tensor:
+        """The output of the first `depth` convolutions, shape (bands, values, windows)."""
+        self._convolve(x)
+        return torch.cat(self.convolutions[depth - 1].output.unbind(), -1)
+
+    def forward(self, x: Tensor) -> Tensor:
+        """`logits`, unseen by autograd."""
+        self._convolve(x)
+        weight, bias = self.parameters[-2:]
+        self.head = torch.cat([weight] * self.parts)
+        with full_precision(x.device):
+            products = torch.bmm(self.head, self.last)
+        return torch.cat(products.chunk(self.parts), -1).add_(bias[..., None])
+
+    def backward(self, by_logits: Tensor) -> list[Tensor | None]:
+        """Each parameter's gradient. Layers before the first that learns are skipped."""
+        pull = torch.cat(by_logits.chunk(self.parts, -1))
+        by_head = torch.bmm(pull, self.last.mT).unflatten(0, (self.parts, -1)).sum(0)
+        found = [by_head, by_logits.sum(-1)]
+        first = [each.requires_grad for each in self.parameters].index(True) // 2
+        gradient = torch.bmm(self.head.mT, pull)
+        for depth in reversed(range(first, len(self.convolutions))):
+            layer = self.convolutions[depth]
+            gradient = self.through_activation(gradient.view_as(layer.output), layer.output)
+            pair = zip(layer.backward(gradient), self.parameters[2 * depth :], strict=False)
+            found[:0] = [flat.view_as(parameter) for flat, parameter in pair]
+            if depth > first:
+                gradient = layer.source_gradient()
+        return [*[None] * (2 * first), *found]
+
+    def _convolve(self, x: Tensor) -> None:
+        self.input.copy_(x.view_as(self.input))
+        for depth, layer in enumerate(self.convolutions):
+            # The activation is monotonic, so pooling first gives the same with less work.
+            self.activate(layer.forward(*self.parameters[2 * depth : 2 * depth + 2]))
+
+
+class _Logits(torch.autograd.Function):
+    @staticmethod
+    def forward(context: Any, stack: ConvolutionStack, x: Tensor, *_: Tensor) -> Tensor:
+        logits = stack.forward(x)
+        context.stack = stack
+        context.save_for_backward(stack.convolutions[-1].products)
+        return logits
+
+    @staticmethod
+    def backward(context: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
+        # Unpacking raises if another pass has overwritten the memory since.
+        _ = context.saved_tensors
+        return None, None, *context.stack.backward(gradient)

@@ -1,0 +1,90 @@
+import pytest
+import torch
+from torch.nn import functional
+
+from emonet.datasets.seed import CHANNELS
+from emonet.features.maps import map_indices
+from emonet.models.convolution_stack import ConvolutionStack
+from emonet.models.pooled_convolution import Layout
+
+BANDS = 3
+MONTAGES = {
+    "one electrode": [189],
+    "corners, out of order": [399, 0, 380, 19],
+    "odd and even cells": [45, 46, 66, 151, 238, 317],
+    "SEED": map_indices(CHANNELS)[1],
+    "every cell": list(range(400)),
+}
+
+
+def weights(frozen=0):
+    torch.manual_seed(0)
+    shapes = [(6, 1, 5, 5), (6,), (16, 6, 3, 3), (16,), (4, 144), (4,)]
+    return [
+        (0.3 * torch.randn(BANDS, *shape, dtype=torch.float64)).requires_grad_(at >= 2 * frozen)
+        for at, shape in enumerate(shapes)
+    ]
+
+
+def stack_for(cells, parameters, activate, windows):
+    layouts = [Layout(1, 20, 5, cells).double(), Layout(6, 8, 3).double()]
+    return ConvolutionStack(layouts, parameters, activate, windows)
+
+
+def plain_layers(x, cells, parameters, activate):
+    """Each layer's output by torch's own convolution and pool, shape (bands, values, windows)."""
+    planes = x.new_zeros(len(x), BANDS, 400)
+    planes[..., cells] = x
+    planes, found = planes.unflatten(-1, (20, 20)), []
+    for weight, bias in (parameters[:2], parameters[2:4]):
+        planes = functional.conv2d(planes, weight.flatten(0, 1), bias.flatten(), groups=BANDS)
+        planes = functional.max_pool2d(activate(planes), 2)
+        found.append(planes.reshape(len(x), BANDS, -1).movedim(0, -1))
+    return [*found, parameters[4] @ found[-1] + parameters[5][..., None]]
+
+
+def assert_equals_torch(stack, x, cells, activate):
+    *hidden, expected = plain_layers(x, cells, stack.parameters, activate)
+    torch.testing.assert_close([stack.representation(x, depth) for depth in (1, 2)], hidden)
+    logits, pull = stack.logits(x), torch.randn_like(expected)
+    torch.testing.assert_close(logits, expected)
+    free = [each for each in stack.parameters if each.requires_grad]
+    torch.testing.assert_close(
+        *(torch.autograd.grad(each, free, pull) for each in (logits, expected))
+    )
+
+
+@pytest.mark.parametrize("cells", MONTAGES.values(), ids=MONTAGES)
+@pytest.mark.parametrize("activate", [torch.relu, torch.sigmoid])
+@pytest.mark.parametrize("windows", [1, 2, 7, 8])
+def test_values_and_gradients_equal_torchs_batch_after_batch(cells, activate, windows):
+    stack = stack_for(cells, weights(), activate, windows)
+    for _ in range(2):
+        x = torch.randn(windows, BANDS, len(cells), dtype=torch.float64)
+        # Flat electrodes are scaled to zero, and make pools tie.
+        assert_equals_torch(stack, x * (torch.rand_like(x) < 0.7), cells, activate)
+
+
+@pytest.mark.parametrize("frozen", [1, 2])
+def test_frozen_layers_leave_the_others_gradients_as_they_are(frozen):
+    cells = MONTAGES["SEED"]
+    stack = stack_for(cells, weights(frozen), torch.relu, 4)
+    assert_equals_torch(stack, torch.randn(4, BANDS, len(cells)).double(), cells, torch.relu)
+
+
+def test_the_gradient_as_a_gpu_adds_it_is_the_same(monkeypatch):
+    monkeypatch.setattr(torch.Tensor, "is_cpu", False)
+    monkeypatch.delattr(functional, "embedding_bag")
+    cells = MONTAGES["SEED"]
+    stack = stack_for(cells, weights(), torch.relu, 4)
+    assert_equals_torch(stack, torch.randn(4, BANDS, len(cells)).double(), cells, torch.relu)
+
+
+def test_a_gradient_from_overwritten_memory_is_refused():
+    stack, x = stack_for([189], weights(), torch.relu, 2), torch.ones(2, BANDS, 1)
+    first, second = stack.logits(x).sum(), stack.logits(x).sum()
+    with pytest.raises(RuntimeError, match="modified by an inplace"):
+        first.backward()
+    second.backward(retain_graph=True)
+    with pytest.raises(RuntimeError, match="modified by an inplace"):
+        second.backward()
