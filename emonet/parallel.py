@@ -1,6 +1,9 @@
 """Independent pieces of work, in this process or in several."""
 
+import os
 import signal
+import threading
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -58,4 +61,12 @@ def _pool(jobs: int) -> Parallel:
 def _prepare_worker() -> None:
     # Ctrl-C reaches every process of a terminal. The parent alone answers it, and ends the rest.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with, args=(os.getppid(),), daemon=True).start()
     import_quickly("pytorch_lightning")
+
+
+def _end_with(parent: int) -> None:
+    """A killed parent cannot end its workers, which would keep their memory and go on writing."""
+    while os.getppid() == parent:
+        time.sleep(1)
+    os._exit(1)

@@ -6,6 +6,7 @@ import sys
 import zipfile
 
 import numpy as np
+import psutil
 import pytest
 
 import emonet
@@ -95,6 +96,16 @@ def test_ctrl_c_stops_the_workers_quietly(undisturbed, tmp_path):
     processes.wait_for(tmp_path, "run/folds/held_out*", process)
     os.killpg(process.pid, signal.SIGINT)
     assert_quiet_stop(processes.finish(process))
+    assert_heals(tmp_path, undisturbed)
+
+
+def test_workers_end_when_their_parent_is_killed(undisturbed, tmp_path):
+    process = processes.start("train", *STUDY, *places(tmp_path), "jobs=2")
+    processes.wait_for(tmp_path, "run/folds/held_out*", process)
+    assert len(psutil.Process(process.pid).children()) >= 2
+    process.kill()
+    # The workers share its output, which therefore closes only once they have ended.
+    process.communicate(timeout=60)
     assert_heals(tmp_path, undisturbed)
 
 
