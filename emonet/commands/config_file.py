@@ -1,8 +1,9 @@
-"""A run's `config.yaml` as an argument of `emonet train`, however an editor saved it."""
+"""The user's own config files for `emonet train`, however an editor saved them."""
 
 import atexit
 import shutil
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 
 from emonet.errors import EmonetError
@@ -31,3 +32,14 @@ def hydra_flags(argument: str) -> list[str]:
         atexit.register(shutil.rmtree, path.parent, ignore_errors=True)
         path.write_bytes(content.decode(encoding, "replace").encode())
     return ["--config-path", str(path.parent), "--config-name", path.name]
+
+
+def require_utf8(folders: Iterable[Path]) -> None:
+    """Name the file that Hydra could not decode, which its own error does not."""
+    for path in (path for folder in folders for path in sorted(folder.rglob("*.yaml"))):
+        try:
+            path.read_bytes().decode()
+        except UnicodeDecodeError as error:
+            raise EmonetError(f"{path} is not UTF-8. Save it as UTF-8.") from error
+        except OSError:
+            continue

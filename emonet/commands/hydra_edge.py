@@ -7,10 +7,11 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import chdir, contextmanager
 from datetime import datetime
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from emonet.commands.config_file import hydra_flags, is_config_file
+from emonet.commands.config_file import hydra_flags, is_config_file, require_utf8
 from emonet.errors import EmonetError, suggest
 from emonet.imports import import_quickly, importable
 
@@ -19,10 +20,8 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 _CLASS_SETTING = re.compile(r"(data|preprocess|features|model|protocol|callbacks|trainer)\.[\w.]+")
 _PLUGIN = re.compile(r"hydra/\w+/(joblib|submitit|ray|optuna)(_local|_slurm)?")
 _PATH_KEYS = ("data.path", "out", "cache", "init_from")
-_FLAGS_WITH_VALUE = (
-    "--config-dir", "-cd", "--config-path", "-cp", "--config-name", "-cn", "--cfg", "-c",
-    "--package", "-p",
-)  # fmt: skip
+_FOLDER_FLAGS = ("--config-dir", "-cd", "--config-path", "-cp")
+_FLAGS_WITH_VALUE = (*_FOLDER_FLAGS, "--config-name", "-cn", "--cfg", "-c", "--package", "-p")
 # emonet keeps its own record of a run, so Hydra writes none and leaves logging alone.
 _QUIET_HYDRA = (
     "hydra.run.dir=.",
@@ -78,10 +77,10 @@ def launch(arguments: Sequence[str]) -> None:
                 raise failures[0]
         except (HydraException, OmegaConfBaseException, YAMLError) as error:
             raise _explained(error, overrides) from error
-        except UnicodeDecodeError as error:
-            if failures:
-                raise
-            raise EmonetError("a file in --config-dir is not UTF-8. Save it as UTF-8.") from error
+        except UnicodeDecodeError:
+            if not failures:
+                require_utf8(Path(at) for flag, at in pairwise(flags) if flag in _FOLDER_FLAGS)
+            raise
 
 
 def _job(config: Any) -> float:
@@ -122,7 +121,7 @@ def _split(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
     overrides: list[str] = []
     for argument in arguments:
         if flags and flags[-1] in _FLAGS_WITH_VALUE:
-            is_folder = flags[-1] in _FLAGS_WITH_VALUE[:4]
+            is_folder = flags[-1] in _FOLDER_FLAGS
             flags.append(str(Path(argument).absolute()) if is_folder else argument)
         elif argument.startswith("-"):
             flag, equals, value = argument.partition("=")

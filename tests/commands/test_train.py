@@ -147,3 +147,12 @@ def test_two_jobs_give_the_results_of_one(system, tmp_path):
         overrides = (f"experiment={system}", f"jobs={jobs}", f"cache={tmp_path / f'cache{jobs}'}")
         train(tmp_path / str(jobs), *TINY, "data.seconds=12", *overrides)
     assert predictions(tmp_path / "2").equals(predictions(tmp_path / "1"))
+
+
+@pytest.mark.parametrize("sweep", [(), ("-m",)])
+def test_an_own_config_in_a_code_page_is_named(sweep, tmp_path, capsys):
+    own = tmp_path / "conf" / "experiment" / "mine.yaml"
+    own.parent.mkdir(parents=True)
+    own.write_bytes("# Müller's settings\nseed: 1\n".encode("cp1252"))
+    arguments = ("--config-dir", tmp_path / "conf", "experiment=mine", f"out={tmp_path / 'run'}")
+    assert f"{own} is not UTF-8" in refusal(capsys, "train", *sweep, *arguments)
