@@ -29,6 +29,7 @@ _CODE_BEHIND_FEATURES = (
     "trial.py", "electrodes.py", "features", "io", "datasets", "preprocess", "datamodules",
 )  # fmt: skip
 _VIEW, _SUMMARY = "view/", "summary/"
+_PLAIN_FIELDS = ("seconds", "left_out", "dead", "signature", "corrected")
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +138,7 @@ def _pack(trials: list[TrialWindows | Skipped], notices: list[str]) -> tuple[Any
         else {
             "info": {**vars(trial.info), "ratings": dict(trial.info.ratings)},
             "windows": len(trial.starts),
-            **{name: getattr(trial, name) for name in ("seconds", "left_out", "dead", "corrected")},
+            **{name: getattr(trial, name) for name in _PLAIN_FIELDS},
         }
         for trial in trials
     ]

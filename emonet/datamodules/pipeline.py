@@ -9,6 +9,7 @@ import numpy as np
 import torch
 
 from emonet import settings
+from emonet.datamodules.copies import signature
 from emonet.datamodules.extractors.base import Extracted, Extractor, Segment
 from emonet.datamodules.extractors.entropy import EntropyFeatures
 from emonet.errors import EmonetError, require_number
@@ -43,6 +44,7 @@ class TrialWindows:
         seconds: The length of a window.
         left_out: How many windows were left out, by fault.
         dead: Electrodes that were flat or lost through most of the trial.
+        signature: Of the samples as they were read, to find copies.
         corrected: Whether a baseline was subtracted.
     """
 
@@ -53,6 +55,7 @@ class TrialWindows:
     summaries: Arrays
     left_out: dict[str, int]
     dead: list[str]
+    signature: str
     corrected: bool = False
 
 
@@ -155,6 +158,7 @@ class Pipeline:
             length / layout.sfreq,
             left_out,
             [layout.channels[at] for at in damage.dead],
+            signature(raw.data),
         )
 
     def _precomputed(self, trial: FeatureTrial, offered: Sequence[str]) -> TrialWindows:
@@ -162,8 +166,8 @@ class Pipeline:
         entropy = trial.entropy[:, [list(STANDARD_BANDS).index(band) for band in bands]]
         entropy = entropy[..., [offered.index(name) for name in self.layout.channels]]
         extracted = EntropyFeatures.wrap(as_tensor(entropy))
-        starts = np.arange(len(entropy), dtype=float)
-        return _finite_windows(trial.info, extracted, starts, 1.0, Counter(), [])
+        starts, signed = np.arange(len(entropy), dtype=float), signature(entropy.T)
+        return _finite_windows(trial.info, extracted, starts, 1.0, Counter(), [], signed)
 
     def _smoothed(self, windows: TrialWindows, device: torch.device) -> TrialWindows:
         if self.extractor.smoothing is None:
@@ -216,6 +220,7 @@ def _finite_windows(
     seconds: float,
     left_out: Counter[str],
     dead: list[str],
+    signed: str,
 ) -> TrialWindows:
     views, summaries = (
         {name: tensor.float().cpu().numpy() for name, tensor in tensors.items()}
@@ -229,7 +234,8 @@ def _finite_windows(
     if not finite.all():
         left_out[_UNDEFINED] = int((~finite).sum())
         views = {name: view[finite] for name, view in views.items()}
-    return TrialWindows(info, starts[finite], seconds, views, summaries, dict(left_out), dead)
+    kept = starts[finite]
+    return TrialWindows(info, kept, seconds, views, summaries, dict(left_out), dead, signed)
 
 
 def _check_precomputed(preprocess: Preprocess, extractor: Extractor) -> None:

@@ -15,6 +15,7 @@ from torch import Tensor
 from emonet import storage
 from emonet.cache_folder import cache_folder
 from emonet.datamodules.cache import Entry, FeatureCache
+from emonet.datamodules.copies import copy_warnings
 from emonet.datamodules.extractors.base import Extractor
 from emonet.datamodules.index import WindowIndex
 from emonet.datamodules.labels import Labelling
@@ -42,7 +43,7 @@ class EmotionDataModule(LightningDataModule):
 
     Attributes:
         pipeline, labelling, index, store, schema: Set by `extract`.
-        skipped, notices, quality, findings: What `extract` has to report.
+        skipped, notices, warnings, quality, findings: What `extract` has to report.
     """
 
     def __init__(
@@ -115,6 +116,7 @@ class EmotionDataModule(LightningDataModule):
             keys, self.index.labels.tolist(), [vars(info) for info in self.index.infos]
         )
         self.corrected = self._baseline_everywhere(trials)
+        self.warnings = copy_warnings((trial.info, trial.signature) for trial in trials)
         self.quality = _quality(trials)
         summaries = {
             name: np.stack([trial.summaries[name] for trial in trials])

@@ -142,6 +142,7 @@ class Experiment:
     def _describe(self, plan: Plan, model: Classifier, seconds: float) -> Study:
         data, index = self.data, self.data.index
         warnings = [
+            *data.warnings,
             *data.findings.warnings,
             *[SCALED_PER_SUBJECT] * data.extractor.scale_per_subject,
         ]
