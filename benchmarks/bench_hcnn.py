@@ -16,7 +16,7 @@ from benchmarks.plain_hcnn import BATCH, CLASSES, PlainHCNN
 from benchmarks.seed_files import LABELS, SECONDS, SFREQ
 from emonet.datamodules.windows import Schema, Windows
 from emonet.datasets.seed import CHANNELS
-from emonet.evaluation.fitting import fit
+from emonet.training.fitting import fit
 from emonet.features import differential_entropy
 from emonet.features.bands import STANDARD_BANDS
 from emonet.features.maps import sparse_maps

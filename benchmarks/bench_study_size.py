@@ -12,7 +12,7 @@ from benchmarks.harness import Result, results_of, timed_python, timed_training
 EXTRACT = """
 import sys, torch
 from emonet.datamodules.extractors.entropy import EntropyFeatures
-from emonet.datamodules.study import EmotionDataModule
+from emonet.datamodules.emotion import EmotionDataModule
 from emonet.datasets.seed import Seed
 opened = []
 sys.addaudithook(lambda event, on: event == "open" and "_2014" in str(on[0]) and opened.append(on))

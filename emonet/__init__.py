@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import sys
 from os import PathLike
 from typing import TYPE_CHECKING
 
 from emonet.errors import EmonetError
+from emonet.runtime.moved import MovedModules
 
 if TYPE_CHECKING:
-    from emonet.evaluation.recogniser import Recogniser
+    from emonet.prediction.recogniser import Recogniser
 
 __version__ = "0.1.0"
 __all__ = ["EmonetError", "__version__", "load"]
+
+sys.meta_path.append(MovedModules())
 
 
 def load(
@@ -25,6 +29,6 @@ def load(
         device: Where features and predictions are computed, such as `cuda`.
     """
     # Imported here so that `import emonet` and `emonet --help` do not wait for torch.
-    from emonet.evaluation.recogniser import Recogniser
+    from emonet.prediction.recogniser import Recogniser
 
     return Recogniser.open(checkpoint, trust=trust, device=device)

@@ -16,7 +16,7 @@ from typing import NoReturn
 from emonet import __version__
 from emonet.commands.hydra_edge import launch, options
 from emonet.errors import EmonetError, suggest
-from emonet.imports import import_quickly
+from emonet.runtime.imports import import_quickly
 
 _EXAMPLES = """\
 examples:

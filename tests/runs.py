@@ -45,7 +45,7 @@ def windows(views, labels, groups=None, ratings=None):
 
 def fitted(model, train, **trainer):
     """Fit a model through Lightning, as the fold loop does."""
-    from emonet.evaluation.fitting import fit
+    from emonet.training.fitting import fit
 
     fit(model, train, {"accelerator": "cpu", **trainer})
     return model

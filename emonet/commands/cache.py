@@ -3,7 +3,7 @@
 from contextlib import suppress
 from pathlib import Path
 
-from emonet.cache_folder import cache_files, cache_folder
+from emonet.runtime.cache_folder import cache_files, cache_folder
 
 
 def cache(folder: Path | None = None, clear: bool = False) -> None:

@@ -12,9 +12,9 @@ from emonet.commands.hydra_edge import conf_values
 from emonet.datamodules.extractors.base import Extractor
 from emonet.datasets.base import Dataset
 from emonet.errors import EmonetError, require_number, suggest
-from emonet.evaluation.experiment import SELECTION_KEYS
+from emonet.training.experiment import SELECTION_KEYS
 from emonet.evaluation.protocols import Protocol
-from emonet.evaluation.run_folder import flatten
+from emonet.training.run_folder import flatten
 from emonet.models.base import Classifier
 from emonet.preprocess.steps import Preprocess
 

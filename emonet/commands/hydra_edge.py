@@ -13,7 +13,7 @@ from typing import Any
 
 from emonet.commands.config_file import hydra_flags, is_config_file, require_utf8
 from emonet.errors import EmonetError, suggest
-from emonet.imports import import_quickly, importable
+from emonet.runtime.imports import import_quickly, importable
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # Any argument of the class behind such a group is a key, whether or not a YAML file lists it.
@@ -98,7 +98,7 @@ def _job(config: Any) -> float:
 def _train(config: Any, hydra: Any) -> float:
     from hydra.types import RunMode
 
-    from emonet.parallel import starting_workers
+    from emonet.runtime.workers import starting_workers
 
     with starting_workers(config.get("jobs")):
         train = import_quickly("emonet.commands.train").train

@@ -10,11 +10,11 @@ import numpy as np
 from emonet.commands.inputs import dataset_at
 from emonet.datasets.base import Dataset, Source
 from emonet.errors import EmonetError, raise_problems
-from emonet.imports import importable
+from emonet.runtime.imports import importable
 from emonet.io.recording import Hints, read_header, read_recordings
-from emonet.notices import captured_notices
+from emonet.runtime.notices import captured_notices
 from emonet.preprocess.quality import FAULTS, find_damage, lost_samples
-from emonet.terminal import progress, say, show_rows
+from emonet.runtime.terminal import progress, say, show_rows
 from emonet.trial import Skipped, TrialInfo
 
 _CHECKPOINT_SUFFIXES = (".ckpt", ".pt", ".pth")
@@ -149,7 +149,7 @@ def _target(infos: list[TrialInfo], labelling: Any) -> None:
 
 
 def _checkpoint(path: Path, trust: bool) -> None:
-    from emonet.evaluation.recogniser import Recogniser
+    from emonet.prediction.recogniser import Recogniser
 
     with importable([Path.cwd()] if trust else []):
         recogniser = Recogniser.open(path, trust=trust, device="cpu")

@@ -15,13 +15,13 @@ import numpy as np
 import torch
 from filelock import FileLock
 
-from emonet import storage
+from emonet.runtime import storage
 from emonet.datamodules.pipeline import Pipeline, TrialWindows, layout_from_record
 from emonet.datasets.base import Dataset, Source
 from emonet.errors import EmonetError
-from emonet.heap import return_freed_memory
-from emonet.notices import captured_notices
-from emonet.storage import Arrays, DamagedArchive
+from emonet.runtime.memory import return_freed_memory
+from emonet.runtime.notices import captured_notices
+from emonet.runtime.storage import Arrays, DamagedArchive
 from emonet.trial import Layout, Skipped, TrialInfo
 
 _PACKAGE = Path(__file__).resolve().parents[1]

@@ -19,7 +19,7 @@ from emonet.features.tensors import as_tensor
 from emonet.io.limits import HIGHEST_RATE
 from emonet.preprocess.quality import FAULTS, find_damage
 from emonet.preprocess.steps import Preprocess
-from emonet.storage import Arrays
+from emonet.runtime.storage import Arrays
 from emonet.trial import (
     FeatureTrial,
     Layout,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emonet.storage import Arrays
+from emonet.runtime.storage import Arrays
 
 SCALED_PER_SUBJECT = (
     "Features were scaled by each subject's own unlabelled windows, test windows included"

@@ -12,7 +12,7 @@ from emonet.datamodules.pipeline import Pipeline, TrialWindows
 from emonet.datamodules.scaling import scale_together
 from emonet.datamodules.windows import Views, Windows
 from emonet.datasets.base import Source
-from emonet.storage import Arrays
+from emonet.runtime.storage import Arrays
 
 
 @dataclass(eq=False)

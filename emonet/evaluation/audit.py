@@ -19,7 +19,7 @@ from emonet.evaluation.records import HELD_OUT, Run
 from emonet.evaluation.scores import Decisions, mean_of_known, score
 from emonet.evaluation.tasks import Task, fold_tasks
 from emonet.models.base import Output
-from emonet.storage import derived_seed
+from emonet.runtime.storage import derived_seed
 
 WINDOW, PERMUTED = "window", "window_permuted"
 # For a run whose own protocol is `window`, the audit supplies a held-out arm of its own.

@@ -11,7 +11,7 @@ from sklearn.model_selection import StratifiedGroupKFold
 
 from emonet.datamodules.index import Group, WindowIndex
 from emonet.errors import EmonetError, require_number
-from emonet.storage import derived_seed
+from emonet.runtime.storage import derived_seed
 from emonet.trial import Skipped
 
 POOLED = "all"

@@ -8,7 +8,7 @@ import pandas as pd
 
 from emonet.datamodules.windows import RATING_CLASSES
 from emonet.evaluation.audit import audit_results
-from emonet.evaluation.recogniser import probability_columns
+from emonet.evaluation.columns import probability_columns
 from emonet.evaluation.records import FINAL, HELD_OUT, Run
 from emonet.evaluation.scores import Decisions, measures, score
 from emonet.models.base import Output

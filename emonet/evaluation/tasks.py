@@ -7,7 +7,7 @@ import numpy as np
 from emonet.datamodules.index import Group, WindowIndex
 from emonet.evaluation.protocols import Fold, Plan, Protocol, Unit
 from emonet.evaluation.records import FINAL, HELD_OUT
-from emonet.storage import digest, safe_name
+from emonet.runtime.storage import digest, safe_name
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from emonet.heap import keep_freed_memory
+from emonet.runtime.memory import keep_freed_memory
 
 Signal = Tensor | np.ndarray
 # On a CPU, chunks that stay near the caches run several times faster than one large array.

@@ -9,9 +9,9 @@ from matplotlib.image import imread
 from torch.utils.tensorboard import SummaryWriter
 from torch.utils.tensorboard.summary import hparams
 
-from emonet import storage
+from emonet.runtime import storage
 from emonet.evaluation.records import Study
-from emonet.evaluation.run_folder import LOGISTICS, flatten
+from emonet.training.run_folder import LOGISTICS, flatten
 from emonet.report.pictures import Picture
 from emonet.report.tables import Results, flags, primary_row
 

@@ -11,7 +11,7 @@ from scipy.stats import wilcoxon
 from emonet.errors import EmonetError
 from emonet.evaluation.records import Run
 from emonet.evaluation.results import summarise
-from emonet.evaluation.run_folder import LOGISTICS, flatten
+from emonet.training.run_folder import LOGISTICS, flatten
 from emonet.report import tables
 from emonet.report.page import render
 from emonet.report.spreadsheet import csv_text

@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from emonet import storage
+from emonet.runtime import storage
 from emonet.evaluation.records import Run
 from emonet.evaluation.results import prediction_table, summarise
-from emonet.parallel import Track, untracked
+from emonet.runtime.workers import Track, untracked
 from emonet.report import tables
 from emonet.report.board import write_summary
 from emonet.report.page import run_page

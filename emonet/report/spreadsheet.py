@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from emonet import storage
+from emonet.runtime import storage
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")

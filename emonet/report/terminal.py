@@ -7,7 +7,7 @@ from emonet.report import tables
 from emonet.report.methods import protocol_sentence
 from emonet.report.papers import published_table
 from emonet.report.pictures import system_exhibits
-from emonet.terminal import printable, say, show_rows
+from emonet.runtime.terminal import printable, say, show_rows
 
 _MOST_NOTICES = 6
 _MOST_RANKED = 10

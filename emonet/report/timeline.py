@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from emonet.evaluation.transfer import Predicted
+from emonet.prediction.verdicts import Predicted
 from emonet.report.drawing import colour, png, short, styled
 
 _MOST_PANELS = 24

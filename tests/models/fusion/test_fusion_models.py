@@ -8,7 +8,7 @@ from pytorch_lightning.loggers import TensorBoardLogger
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from emonet.errors import EmonetError
-from emonet.evaluation.fitting import fit
+from emonet.training.fitting import fit
 from emonet.models.base import Output
 from emonet.models.fusion import CCA, DCCA, FRKCCA, KCCA, Concat
 from emonet.models.inner import TOO_FEW_FOR_SEARCH

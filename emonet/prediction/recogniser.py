@@ -16,8 +16,9 @@ import torch
 from emonet.datamodules.pipeline import TrialWindows
 from emonet.datamodules.scaling import scale_together
 from emonet.errors import EmonetError
-from emonet.evaluation.checkpoint import Checkpoint
-from emonet.evaluation.devices import resolve_devices
+from emonet.evaluation.columns import probability_columns
+from emonet.prediction.checkpoint import Checkpoint
+from emonet.runtime.devices import resolve_devices
 from emonet.io.gaze import read_gaze
 from emonet.io.recording import Hints, read_recordings
 from emonet.trial import FeatureTrial, Recording, Skipped, Stretch, Trial, TrialInfo
@@ -186,13 +187,6 @@ class Recogniser:
         )
         data[ours] = recording.data[theirs]
         return replace(recording, data=data, channels=layout.channels)
-
-
-def probability_columns(p: np.ndarray, classes: Sequence[str]) -> dict[str, Any]:
-    """`predicted` and `p_<class>`, renormalised in double precision so that they sum to 1."""
-    p = p.astype(np.float64) / p.sum(axis=1, keepdims=True, dtype=np.float64)
-    predicted = {"predicted": [classes[at] for at in p.argmax(axis=1)]}
-    return predicted | {f"p_{name}": p[:, at] for at, name in enumerate(classes)}
 
 
 def _read(recording: Any, hints: Hints) -> list[Recording]:

@@ -9,7 +9,7 @@ import torch
 from emonet.datamodules.extractors.entropy import EntropyFeatures
 from emonet.datamodules.labels import Labelling
 from emonet.datamodules.selection import named_subjects
-from emonet.datamodules.study import EmotionDataModule
+from emonet.datamodules.emotion import EmotionDataModule
 from emonet.datasets.simulated import SimulatedDataset
 from emonet.datasets.table import TableDataset
 from emonet.errors import EmonetError

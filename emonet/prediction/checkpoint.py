@@ -9,10 +9,11 @@ from typing import Any
 import pytorch_lightning
 import torch
 
-from emonet import __version__, settings, storage
+from emonet import __version__, settings
+from emonet.runtime import storage
 from emonet.datamodules.pipeline import Pipeline
 from emonet.errors import EmonetError
-from emonet.evaluation.checkpoint_file import NOT_OURS, read_plain_values
+from emonet.prediction.checkpoint_file import NOT_OURS, read_plain_values
 from emonet.models.base import Classifier
 
 FORMAT = 1

@@ -8,7 +8,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 from omegaconf import OmegaConf
 
-from emonet import storage
+from emonet.runtime import storage
 from emonet.errors import EmonetError
 from emonet.evaluation.records import Study
 

@@ -10,8 +10,8 @@ import pandas as pd
 
 from emonet.datamodules.labels import Labelling
 from emonet.datasets.base import Dataset
-from emonet.evaluation.checkpoint import Checkpoint, seen_subjects
-from emonet.evaluation.recogniser import probability_columns
+from emonet.prediction.checkpoint import Checkpoint, seen_subjects
+from emonet.evaluation.columns import probability_columns
 from emonet.evaluation.scores import Decisions, score
 from emonet.trial import TrialInfo
 

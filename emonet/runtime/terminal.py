@@ -11,7 +11,7 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
-from emonet.parallel import Track
+from emonet.runtime.workers import Track
 
 
 @contextmanager

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from emonet.evaluation import experiment
-from emonet.evaluation.loop import FoldLoop
+from emonet.training import experiment
+from emonet.training.loop import FoldLoop
 from emonet.evaluation.records import Run
 from tests.recordings import write_study
 from tests.runs import TINY, on_table, score, train

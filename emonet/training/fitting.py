@@ -12,7 +12,7 @@ from pytorch_lightning.utilities.warnings import PossibleUserWarning
 
 from emonet.datamodules.fold import FoldDataModule
 from emonet.datamodules.windows import Windows
-from emonet.heap import keep_freed_memory
+from emonet.runtime.memory import keep_freed_memory
 from emonet.models.base import Classifier
 
 _QUIET = {

@@ -4,7 +4,7 @@ import pytest
 import torch
 
 from emonet.errors import EmonetError
-from emonet.evaluation.checkpoint import Checkpoint
+from emonet.prediction.checkpoint import Checkpoint
 from emonet.evaluation.records import Run
 from tests.runs import TINY, predictions, score, train
 

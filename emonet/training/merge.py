@@ -9,7 +9,7 @@ import numpy as np
 
 from emonet.errors import EmonetError
 from emonet.evaluation.records import Run, Study
-from emonet.evaluation.run_folder import LOGISTICS, differences
+from emonet.training.run_folder import LOGISTICS, differences
 from emonet.exhibit import combine
 
 _SPLITTING_KEYS = ("shard", "data.subjects")

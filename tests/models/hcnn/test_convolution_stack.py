@@ -4,8 +4,8 @@ from torch.nn import functional
 
 from emonet.datasets.seed import CHANNELS
 from emonet.features.maps import map_indices
-from emonet.models.convolution_stack import ConvolutionStack
-from emonet.models.pooled_convolution import Layout
+from emonet.models.hcnn.convolution_stack import ConvolutionStack
+from emonet.models.hcnn.pooled_convolution import Layout
 
 BANDS = 3
 MONTAGES = {

@@ -10,25 +10,26 @@ from typing import Any
 
 import torch
 
-from emonet import __version__, settings, storage
+from emonet import __version__, settings
+from emonet.runtime import storage
 from emonet.datamodules.extractors.base import Extractor
 from emonet.datamodules.index import WindowIndex
 from emonet.datamodules.scaling import SCALED_PER_SUBJECT
-from emonet.datamodules.study import EmotionDataModule
+from emonet.datamodules.emotion import EmotionDataModule
 from emonet.datasets.base import Dataset
 from emonet.errors import EmonetError
-from emonet.evaluation import run_folder
+from emonet.training import run_folder
 from emonet.evaluation.audit import audit_tasks
-from emonet.evaluation.checkpoint import Checkpoint, seen_subjects
-from emonet.evaluation.devices import check_trainer, resolve_devices
-from emonet.evaluation.loop import FoldLoop, Recipe
+from emonet.prediction.checkpoint import Checkpoint, seen_subjects
+from emonet.runtime.devices import check_trainer, resolve_devices
+from emonet.training.loop import FoldLoop, Recipe
 from emonet.evaluation.protocols import Plan, Protocol
 from emonet.evaluation.records import FINAL, FoldRecord, Run, Study
 from emonet.evaluation.tasks import Task, final_tasks, fold_tasks
 from emonet.models.base import Classifier
-from emonet.parallel import Track, run_each, untracked
+from emonet.runtime.workers import Track, run_each, untracked
 from emonet.preprocess.steps import Preprocess
-from emonet.storage import DamagedArchive
+from emonet.runtime.storage import DamagedArchive
 
 # Keys under `data` that every data set has, and that its class never sees.
 SELECTION_KEYS = ("target", "threshold", "subjects", "set_aside", "electrodes")

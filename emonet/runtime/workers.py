@@ -12,7 +12,7 @@ from joblib import Parallel, cpu_count, delayed, parallel_config
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 
 from emonet.errors import EmonetError
-from emonet.imports import import_quickly
+from emonet.runtime.imports import import_quickly
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -111,7 +111,7 @@ def test_a_checkpoint_runs_no_code(checkpoint, tmp_path, monkeypatch):
     for change, cause in [
         (lambda each: each.update(extra=MakesAFolder()), "could run code"),
         (lambda each: each["emonet"].update(model="stranger.Model"), "--trust"),
-        (lambda each: each["emonet"].update(model="emonet.storage.Path"), "must subclass"),
+        (lambda each: each["emonet"].update(model="emonet.runtime.storage.Path"), "must subclass"),
         (lambda each: each["hyper_parameters"].update(epochs=nested), "epochs"),
     ]:
         with pytest.raises(EmonetError, match=cause):

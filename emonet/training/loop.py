@@ -13,7 +13,8 @@ import numpy as np
 import torch
 from pytorch_lightning import Callback
 
-from emonet import settings, storage
+from emonet import settings
+from emonet.runtime import storage
 from emonet.callbacks.baselines import Baseline, FoldView
 from emonet.callbacks.curves import CurveLogger, Embedding, HeldOutCurves
 from emonet.datamodules.index import WindowIndex
@@ -21,9 +22,9 @@ from emonet.datamodules.pipeline import Pipeline
 from emonet.datamodules.store import FeatureStore
 from emonet.datamodules.windows import Schema, Windows
 from emonet.errors import EmonetError
-from emonet.evaluation.checkpoint import Checkpoint
-from emonet.evaluation.devices import on_device
-from emonet.evaluation.fitting import fit
+from emonet.prediction.checkpoint import Checkpoint
+from emonet.runtime.devices import on_device
+from emonet.training.fitting import fit
 from emonet.evaluation.records import HELD_OUT, FoldRecord
 from emonet.evaluation.tasks import Task
 from emonet.models.base import Classifier, Output

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from emonet.features.tensors import full_precision
-from emonet.models.pooled_convolution import Layout, PooledConvolution
+from emonet.models.hcnn.pooled_convolution import Layout, PooledConvolution
 
 # Each activation in place, and its gradient from its output.
 _ACTIVATIONS: dict[Callable[..., Tensor], tuple[Callable[..., Tensor], Callable[..., Tensor]]] = {

@@ -8,8 +8,8 @@ from emonet.datamodules.windows import Schema
 from emonet.features.maps import MAP_SIZE
 from emonet.models.band_layer import BandLayer
 from emonet.models.band_networks import BandNetworks
-from emonet.models.convolution_stack import ConvolutionStack
-from emonet.models.pooled_convolution import Layout
+from emonet.models.hcnn.convolution_stack import ConvolutionStack
+from emonet.models.hcnn.pooled_convolution import Layout
 
 
 class HCNN(BandNetworks):
