@@ -16,7 +16,6 @@ from benchmarks.plain_hcnn import BATCH, CLASSES, PlainHCNN
 from benchmarks.seed_files import LABELS, SECONDS, SFREQ
 from emonet.datamodules.windows import Schema, Windows
 from emonet.datasets.seed import CHANNELS
-from emonet.training.fitting import fit
 from emonet.features import differential_entropy
 from emonet.features.bands import STANDARD_BANDS
 from emonet.features.maps import sparse_maps
@@ -25,6 +24,7 @@ from emonet.models.fitted import Standardiser
 from emonet.models.hcnn import HCNN
 from emonet.models.inner import inner_splits
 from emonet.models.svm import SVM
+from emonet.training.fitting import fit
 
 PEER_WINDOWS, EPOCHS, PUBLISHED_BATCH = 60, 15, 50
 # TorchEEG's filters start from rest in every window, and ours is a tapered spectrum.

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.io import savemat
 
 from emonet.datasets.seed import CHANNELS
-from emonet.datasets.simulator.eeg import Head, simulate_eeg
+from emonet.datasets.simulator.eeg import Physiology, simulate_eeg
 
 SFREQ = 200
 SECONDS = (235, 233, 206, 238, 185, 195, 237, 216, 265, 237, 235, 233, 235, 238, 206)
@@ -16,7 +16,7 @@ LABELS = (1, 0, -1, -1, 0, 1, -1, 0, 1, 1, 0, -1, 0, 1, -1)
 
 def trials(subject: int) -> dict[str, np.ndarray]:
     rng = np.random.default_rng(subject)
-    head = Head.draw(CHANNELS, rng, rng)
+    head = Physiology.draw(CHANNELS, rng, rng)
     return {
         f"ab_eeg{at + 1}": simulate_eeg(head, label + 1, 1.0, seconds * SFREQ, SFREQ, rng).astype(
             float

@@ -8,16 +8,16 @@ from omegaconf import OmegaConf
 
 from emonet import features, settings
 from emonet.commands.hydra_edge import conf_folder
+from emonet.datamodules.emotion import EmotionDataModule
 from emonet.datamodules.extractors.base import Extractor
 from emonet.datamodules.pipeline import Pipeline
-from emonet.datamodules.emotion import EmotionDataModule
 from emonet.datasets.simulated import SimulatedDataset
 from emonet.errors import EmonetError
+from emonet.models.base import Classifier
+from emonet.preprocess.steps import Preprocess
 from emonet.runtime import devices
 from emonet.training import experiment
 from emonet.training.loop import FoldLoop
-from emonet.models.base import Classifier
-from emonet.preprocess.steps import Preprocess
 from emonet.trial import Layout
 from tests.recordings import simulated_trials
 from tests.runs import TINY, fitted, predictions, score, train

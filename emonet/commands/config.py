@@ -12,11 +12,11 @@ from emonet.commands.hydra_edge import conf_values
 from emonet.datamodules.extractors.base import Extractor
 from emonet.datasets.base import Dataset
 from emonet.errors import EmonetError, require_number, suggest
-from emonet.training.experiment import SELECTION_KEYS
 from emonet.evaluation.protocols import Protocol
-from emonet.training.run_folder import flatten
 from emonet.models.base import Classifier
 from emonet.preprocess.steps import Preprocess
+from emonet.training.experiment import SELECTION_KEYS
+from emonet.training.run_folder import flatten
 
 _SWITCHES = ("audit", "resume", "save_models", "pictures", "trust", "tuning", "permutation.retrain")
 _BASES: dict[str, type] = {

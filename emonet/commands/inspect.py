@@ -10,10 +10,10 @@ import numpy as np
 from emonet.commands.inputs import dataset_at
 from emonet.datasets.base import Dataset, Source
 from emonet.errors import EmonetError, raise_problems
-from emonet.runtime.imports import importable
 from emonet.io.recording import Hints, read_header, read_recordings
-from emonet.runtime.notices import captured_notices
 from emonet.preprocess.quality import FAULTS, find_damage, lost_samples
+from emonet.runtime.imports import importable
+from emonet.runtime.notices import captured_notices
 from emonet.runtime.terminal import progress, say, show_rows
 from emonet.trial import Skipped, TrialInfo
 

@@ -6,19 +6,19 @@ from typing import Any
 
 import pandas as pd
 
-from emonet.runtime import storage
 from emonet.commands.inputs import dataset_at
 from emonet.datamodules.pipeline import TrialWindows
 from emonet.datasets.base import Dataset
 from emonet.errors import EmonetError
+from emonet.io.recording import Hints
 from emonet.prediction.recogniser import Recogniser
 from emonet.prediction.verdicts import Predicted, transfer_scores, verdicts
-from emonet.runtime.imports import importable
-from emonet.io.recording import Hints
-from emonet.runtime.workers import Track
 from emonet.report.spreadsheet import write_csv
 from emonet.report.tables import percent, span
+from emonet.runtime import storage
+from emonet.runtime.imports import importable
 from emonet.runtime.terminal import printable, progress, say, show_rows
+from emonet.runtime.workers import Track
 
 _MOST_VERDICTS_SHOWN = 20
 _OUR_HEADERS = (b"file,start,end,predicted,", b"file,windows,predicted,")

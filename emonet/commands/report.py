@@ -4,15 +4,15 @@ import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
-from emonet.runtime import storage
 from emonet.errors import EmonetError
-from emonet.training import run_folder
-from emonet.training.merge import merge_shards
 from emonet.evaluation.records import Run, Study
 from emonet.report.comparison import compare
 from emonet.report.run_files import write_page, write_run_files
 from emonet.report.terminal import show_files, show_run, show_table
+from emonet.runtime import storage
 from emonet.runtime.terminal import printable, progress, say
+from emonet.training import run_folder
+from emonet.training.merge import merge_shards
 
 
 def report(runs: Sequence[Path], out: Path | None = None) -> None:

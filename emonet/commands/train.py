@@ -5,12 +5,12 @@ from pathlib import Path
 from omegaconf import DictConfig
 
 from emonet.commands.config import resolved
-from emonet.training import run_folder
-from emonet.training.experiment import Experiment
 from emonet.report.run_files import write_run_files
 from emonet.report.tables import primary_row
 from emonet.report.terminal import show_files, show_run
 from emonet.runtime.terminal import progress
+from emonet.training import run_folder
+from emonet.training.experiment import Experiment
 
 
 def train(composed: DictConfig, out: Path, in_sweep: bool = False) -> float:

@@ -15,10 +15,10 @@ import numpy as np
 import torch
 from filelock import FileLock
 
-from emonet.runtime import storage
 from emonet.datamodules.pipeline import Pipeline, TrialWindows, layout_from_record
 from emonet.datasets.base import Dataset, Source
 from emonet.errors import EmonetError
+from emonet.runtime import storage
 from emonet.runtime.memory import return_freed_memory
 from emonet.runtime.notices import captured_notices
 from emonet.runtime.storage import Arrays, DamagedArchive

@@ -12,8 +12,6 @@ import torch
 from pytorch_lightning import LightningDataModule
 from torch import Tensor
 
-from emonet.runtime import storage
-from emonet.runtime.cache_folder import cache_folder
 from emonet.datamodules.cache import Entry, FeatureCache
 from emonet.datamodules.copies import copy_warnings
 from emonet.datamodules.extractors.base import Extractor
@@ -26,8 +24,10 @@ from emonet.datamodules.windows import Schema
 from emonet.datasets.base import Dataset, Source
 from emonet.errors import EmonetError, raise_problems, require_number
 from emonet.features.maps import sparse_maps
-from emonet.runtime.workers import Track, run_each, untracked
 from emonet.preprocess.steps import Preprocess
+from emonet.runtime import storage
+from emonet.runtime.cache_folder import cache_folder
+from emonet.runtime.workers import Track, run_each, untracked
 from emonet.trial import Layout, Skipped, TrialInfo
 
 _CPU = torch.device("cpu")

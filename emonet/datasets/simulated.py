@@ -7,7 +7,7 @@ import numpy as np
 
 from emonet import electrodes
 from emonet.datasets.base import Dataset, Source
-from emonet.datasets.simulator.eeg import Head, simulate_eeg
+from emonet.datasets.simulator.eeg import Physiology, simulate_eeg
 from emonet.datasets.simulator.gaze import simulate_gaze
 from emonet.errors import EmonetError, require_number
 from emonet.trial import RATINGS, Layout, Recording, Stretch, Trial, TrialInfo
@@ -107,7 +107,7 @@ class SimulatedDataset(Dataset):
         )
 
     def _read(self, subject: int, session: int) -> Iterator[Trial]:
-        head = Head.draw(
+        head = Physiology.draw(
             self.channels, self._rng(_HEAD, subject), self._rng(_HEAD, subject, session)
         )
         for at, info in enumerate(self._infos(subject, session), start=1):
@@ -122,7 +122,7 @@ class SimulatedDataset(Dataset):
             )
 
     def _stretch(
-        self, head: Head, label: int, effect: float, seconds: float, path: tuple[int, ...]
+        self, head: Physiology, label: int, effect: float, seconds: float, path: tuple[int, ...]
     ) -> Stretch:
         samples = round(seconds * self.sfreq)
         data = simulate_eeg(head, label, effect, samples, self.sfreq, self._rng(*path))

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from emonet import __version__
-from emonet.runtime import storage
 from emonet.errors import EmonetError
 from emonet.exhibit import Exhibit
 from emonet.models.base import Output
+from emonet.runtime import storage
 from emonet.runtime.storage import Arrays, DamagedArchive
 
 FORMAT = 1

@@ -10,11 +10,11 @@ import pytorch_lightning
 import torch
 
 from emonet import __version__, settings
-from emonet.runtime import storage
 from emonet.datamodules.pipeline import Pipeline
 from emonet.errors import EmonetError
-from emonet.prediction.checkpoint_file import NOT_OURS, read_plain_values
 from emonet.models.base import Classifier
+from emonet.prediction.checkpoint_file import NOT_OURS, read_plain_values
+from emonet.runtime import storage
 
 FORMAT = 1
 _TRAINING_FIELDS = (

@@ -17,10 +17,10 @@ from emonet.datamodules.pipeline import TrialWindows
 from emonet.datamodules.scaling import scale_together
 from emonet.errors import EmonetError
 from emonet.evaluation.columns import probability_columns
-from emonet.prediction.checkpoint import Checkpoint
-from emonet.runtime.devices import resolve_devices
 from emonet.io.gaze import read_gaze
 from emonet.io.recording import Hints, read_recordings
+from emonet.prediction.checkpoint import Checkpoint
+from emonet.runtime.devices import resolve_devices
 from emonet.trial import FeatureTrial, Recording, Skipped, Stretch, Trial, TrialInfo
 
 if TYPE_CHECKING:

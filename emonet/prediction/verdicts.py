@@ -10,9 +10,9 @@ import pandas as pd
 
 from emonet.datamodules.labels import Labelling
 from emonet.datasets.base import Dataset
-from emonet.prediction.checkpoint import Checkpoint, seen_subjects
 from emonet.evaluation.columns import probability_columns
 from emonet.evaluation.scores import Decisions, score
+from emonet.prediction.checkpoint import Checkpoint, seen_subjects
 from emonet.trial import TrialInfo
 
 log = logging.getLogger("emonet")

@@ -9,11 +9,11 @@ from matplotlib.image import imread
 from torch.utils.tensorboard import SummaryWriter
 from torch.utils.tensorboard.summary import hparams
 
-from emonet.runtime import storage
 from emonet.evaluation.records import Study
-from emonet.training.run_folder import LOGISTICS, flatten
 from emonet.report.pictures import Picture
 from emonet.report.tables import Results, flags, primary_row
+from emonet.runtime import storage
+from emonet.training.run_folder import LOGISTICS, flatten
 
 _MEASURES = ("balanced_accuracy", "accuracy", "f1")
 

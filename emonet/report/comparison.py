@@ -11,18 +11,18 @@ from scipy.stats import wilcoxon
 from emonet.errors import EmonetError
 from emonet.evaluation.records import Run
 from emonet.evaluation.results import summarise
-from emonet.training.run_folder import LOGISTICS, flatten
 from emonet.report import tables
 from emonet.report.page import render
 from emonet.report.spreadsheet import csv_text
-from emonet.report.tables import Results, Table, percent
+from emonet.report.tables import Results, Sheet, percent
+from emonet.training.run_folder import LOGISTICS, flatten
 
 _MOST_RUNS_IN_ALL_PAIRS = 5
 
 
 @dataclass(frozen=True)
 class Comparison:
-    tables: list[Table]
+    tables: list[Sheet]
     warnings: list[str]
     page: str
 
@@ -45,7 +45,7 @@ def compare(runs: Mapping[str, Run]) -> Comparison:
         owners = [name for name, each in results.items() if warning in each["warnings"]]
         warnings.append(warning if len(owners) == len(runs) else f"{', '.join(owners)}: {warning}")
     shown = [_overview(results, flagged), _paired_tests(by_subject, flagged)]
-    subjects = Table(
+    subjects = Sheet(
         f"Balanced accuracy per subject in %{flagged}",
         ["subject", *results],
         [
@@ -94,7 +94,7 @@ def _check_comparable(runs: Mapping[str, Run]) -> None:
         )
 
 
-def _overview(results: Mapping[str, Results], flagged: str) -> Table:
+def _overview(results: Mapping[str, Results], flagged: str) -> Sheet:
     figures = {name: tables.feature_figures(each) for name, each in results.items()}
     extra = list(dict.fromkeys(key for each in figures.values() for key in each))
     rows = []
@@ -110,10 +110,10 @@ def _overview(results: Mapping[str, Results], flagged: str) -> Table:
             [name, row["model"], protocol, *scores, *(figures[name].get(at, "") for at in extra)]
         )
     header = ["run", "model", "protocol", "balanced", "95% interval", "chance", *extra]
-    return Table(f"Primary scores in %{flagged}", header, rows, 3)
+    return Sheet(f"Primary scores in %{flagged}", header, rows, 3)
 
 
-def _paired_tests(by_subject: pd.DataFrame, flagged: str) -> Table:
+def _paired_tests(by_subject: pd.DataFrame, flagged: str) -> Sheet:
     pairs = list(combinations(by_subject.columns, 2))
     if len(by_subject.columns) > _MOST_RUNS_IN_ALL_PAIRS:
         pairs = pairs[: len(by_subject.columns) - 1]
@@ -130,7 +130,7 @@ def _paired_tests(by_subject: pd.DataFrame, flagged: str) -> Table:
         ]
         for (a, b), gain, raw, adjusted in zip(pairs, gains, p, holm(p), strict=True)
     ]
-    return Table(
+    return Sheet(
         f"Paired tests over subjects{flagged}",
         ["first", "second", "subjects", "second − first", "p", "Holm's p"],
         rows,
@@ -140,11 +140,11 @@ def _paired_tests(by_subject: pd.DataFrame, flagged: str) -> Table:
     )
 
 
-def _differing_settings(runs: Mapping[str, Run]) -> Table:
+def _differing_settings(runs: Mapping[str, Run]) -> Sheet:
     configs = [flatten(run.study.config) for run in runs.values()]
     keys = [
         key for key in configs[0] if key not in LOGISTICS and all(key in each for each in configs)
     ]
     rows = [[key, *(str(each[key]) for each in configs)] for key in keys]
     differing = [row for row in rows if len(set(row[1:])) > 1]
-    return Table("Settings that differ", ["key", *runs], differing, len(runs) + 1)
+    return Sheet("Settings that differ", ["key", *runs], differing, len(runs) + 1)

@@ -7,7 +7,7 @@ from typing import Any
 from omegaconf import OmegaConf
 
 from emonet.evaluation.records import Study
-from emonet.report.tables import Results, Table, percent
+from emonet.report.tables import Results, Sheet, percent
 
 _FOLDER = Path(__file__).with_name("published")
 # What a paper's split means when it does not name these settings.
@@ -22,7 +22,7 @@ def paper_of(study: Study) -> Mapping[str, Any] | None:
     return None
 
 
-def published_table(study: Study, results: Results) -> Table | None:
+def published_table(study: Study, results: Results) -> Sheet | None:
     """The paper's accuracies beside ours, if this run used its data set and its split."""
     paper = paper_of(study)
     if paper is None or paper["data"] != study.data:
@@ -50,5 +50,5 @@ def published_table(study: Study, results: Results) -> Table | None:
         f"The published figures are the authors' own: {paper['reference']} {paper.get('note', '')}"
     )
     return (
-        Table("Beside the paper, in %", header, rows, 4, caption=caption.strip()) if rows else None
+        Sheet("Beside the paper, in %", header, rows, 4, caption=caption.strip()) if rows else None
     )

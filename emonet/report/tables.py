@@ -29,7 +29,7 @@ _LATEX_ESCAPES = {
 
 
 @dataclass(frozen=True)
-class Table:
+class Sheet:
     """`names` counts the leading columns that hold text; `marked` is the row to stress."""
 
     title: str
@@ -61,7 +61,7 @@ def titled(title: str, results: Results) -> str:
     return f"{title} ({', '.join(flags(results))})" if flags(results) else title
 
 
-def score_table(results: Results, shown: Callable[[Row], bool] = lambda row: True) -> Table:
+def score_table(results: Results, shown: Callable[[Row], bool] = lambda row: True) -> Sheet:
     """One line per output: its scores per window, and its balanced accuracy per trial."""
     by_level: dict[str, dict[tuple[Any, ...], Row]] = {"window": {}, "trial": {}}
     for row in filter(shown, results["scores"]):
@@ -73,7 +73,7 @@ def score_table(results: Results, shown: Callable[[Row], bool] = lambda row: Tru
         *(key for key in _IDENTITY[2:] if len({row.get(key) for row in rows}) > 1),
     ]
     rates = ["sensitivity", "specificity"] * any("sensitivity" in row for row in rows)
-    return Table(
+    return Sheet(
         titled("Scores in %", results),
         [
             *names,
@@ -102,9 +102,9 @@ def score_table(results: Results, shown: Callable[[Row], bool] = lambda row: Tru
     )
 
 
-def subject_table(results: Results) -> Table:
+def subject_table(results: Results) -> Sheet:
     measures = ("balanced_accuracy", "chance", "accuracy", "f1")
-    return Table(
+    return Sheet(
         titled("Scores per subject in %", results),
         ["subject", "balanced", "chance", "accuracy", "F1", "windows"],
         [
@@ -114,11 +114,11 @@ def subject_table(results: Results) -> Table:
     )
 
 
-def ranking_table(exhibit: Exhibit) -> Table:
+def ranking_table(exhibit: Exhibit) -> Sheet:
     (item, items), (_, columns) = exhibit.axes.items()
     order = np.argsort(-exhibit.values[:, 0], kind="stable")
     rows = [[str(items[at]), *(f"{value:.3g}" for value in exhibit.values[at])] for at in order]
-    return Table(exhibit.title, [item, *map(str, columns)], rows, caption=exhibit.caption)
+    return Sheet(exhibit.title, [item, *map(str, columns)], rows, caption=exhibit.caption)
 
 
 def feature_figures(results: Results) -> dict[str, str]:
@@ -145,7 +145,7 @@ def score_frame(results: Results) -> pd.DataFrame:
     )
 
 
-def latex(table: Table) -> str:
+def latex(table: Sheet) -> str:
     """A table that needs the booktabs package."""
 
     def line(cells: Sequence[str], bold: bool = False) -> str:
@@ -171,3 +171,6 @@ def latex(table: Table) -> str:
 
 def _escaped(text: str) -> str:
     return "".join(_LATEX_ESCAPES.get(mark, mark) for mark in re.sub(r"\s+", " ", text))
+
+
+Table = Sheet  # Its released name.

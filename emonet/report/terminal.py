@@ -13,7 +13,7 @@ _MOST_NOTICES = 6
 _MOST_RANKED = 10
 
 
-def show_table(table: tables.Table, most: int | None = None) -> None:
+def show_table(table: tables.Sheet, most: int | None = None) -> None:
     print()
     say(table.title)
     show_rows(table.header, table.rows[:most], table.names, table.marked)

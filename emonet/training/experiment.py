@@ -11,25 +11,25 @@ from typing import Any
 import torch
 
 from emonet import __version__, settings
-from emonet.runtime import storage
+from emonet.datamodules.emotion import EmotionDataModule
 from emonet.datamodules.extractors.base import Extractor
 from emonet.datamodules.index import WindowIndex
 from emonet.datamodules.scaling import SCALED_PER_SUBJECT
-from emonet.datamodules.emotion import EmotionDataModule
 from emonet.datasets.base import Dataset
 from emonet.errors import EmonetError
-from emonet.training import run_folder
 from emonet.evaluation.audit import audit_tasks
-from emonet.prediction.checkpoint import Checkpoint, seen_subjects
-from emonet.runtime.devices import check_trainer, resolve_devices
-from emonet.training.loop import FoldLoop, Recipe
 from emonet.evaluation.protocols import Plan, Protocol
 from emonet.evaluation.records import FINAL, FoldRecord, Run, Study
 from emonet.evaluation.tasks import Task, final_tasks, fold_tasks
 from emonet.models.base import Classifier
-from emonet.runtime.workers import Track, run_each, untracked
+from emonet.prediction.checkpoint import Checkpoint, seen_subjects
 from emonet.preprocess.steps import Preprocess
+from emonet.runtime import storage
+from emonet.runtime.devices import check_trainer, resolve_devices
 from emonet.runtime.storage import DamagedArchive
+from emonet.runtime.workers import Track, run_each, untracked
+from emonet.training import run_folder
+from emonet.training.loop import FoldLoop, Recipe
 
 # Keys under `data` that every data set has, and that its class never sees.
 SELECTION_KEYS = ("target", "threshold", "subjects", "set_aside", "electrodes")

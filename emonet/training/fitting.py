@@ -12,8 +12,8 @@ from pytorch_lightning.utilities.warnings import PossibleUserWarning
 
 from emonet.datamodules.fold import FoldDataModule
 from emonet.datamodules.windows import Windows
-from emonet.runtime.memory import keep_freed_memory
 from emonet.models.base import Classifier
+from emonet.runtime.memory import keep_freed_memory
 
 _QUIET = {
     "enable_checkpointing": False,

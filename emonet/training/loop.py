@@ -14,7 +14,6 @@ import torch
 from pytorch_lightning import Callback
 
 from emonet import settings
-from emonet.runtime import storage
 from emonet.callbacks.baselines import Baseline, FoldView
 from emonet.callbacks.curves import CurveLogger, Embedding, HeldOutCurves
 from emonet.datamodules.index import WindowIndex
@@ -22,12 +21,13 @@ from emonet.datamodules.pipeline import Pipeline
 from emonet.datamodules.store import FeatureStore
 from emonet.datamodules.windows import Schema, Windows
 from emonet.errors import EmonetError
-from emonet.prediction.checkpoint import Checkpoint
-from emonet.runtime.devices import on_device
-from emonet.training.fitting import fit
 from emonet.evaluation.records import HELD_OUT, FoldRecord
 from emonet.evaluation.tasks import Task
 from emonet.models.base import Classifier, Output
+from emonet.prediction.checkpoint import Checkpoint
+from emonet.runtime import storage
+from emonet.runtime.devices import on_device
+from emonet.training.fitting import fit
 
 # Under `finetune`: the subject's own trials alone; the other subjects alone; those, then tuned.
 OWN, OTHERS, TUNED = "A", "B", "C"

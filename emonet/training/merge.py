@@ -9,8 +9,8 @@ import numpy as np
 
 from emonet.errors import EmonetError
 from emonet.evaluation.records import Run, Study
-from emonet.training.run_folder import LOGISTICS, differences
 from emonet.exhibit import combine
+from emonet.training.run_folder import LOGISTICS, differences
 
 _SPLITTING_KEYS = ("shard", "data.subjects")
 

@@ -8,9 +8,9 @@ from typing import Any
 from filelock import FileLock, Timeout
 from omegaconf import OmegaConf
 
-from emonet.runtime import storage
 from emonet.errors import EmonetError
 from emonet.evaluation.records import Study
+from emonet.runtime import storage
 
 _RUN_FILES = (
     "results.json", "predictions.csv", "config.yaml", "report.html", "scores.csv", "scores.tex",

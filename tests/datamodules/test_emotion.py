@@ -6,10 +6,10 @@ import pandas as pd
 import pytest
 import torch
 
+from emonet.datamodules.emotion import EmotionDataModule
 from emonet.datamodules.extractors.entropy import EntropyFeatures
 from emonet.datamodules.labels import Labelling
 from emonet.datamodules.selection import named_subjects
-from emonet.datamodules.emotion import EmotionDataModule
 from emonet.datasets.simulated import SimulatedDataset
 from emonet.datasets.table import TableDataset
 from emonet.errors import EmonetError

@@ -4,8 +4,8 @@ import pytest
 import torch
 
 from emonet.errors import EmonetError
-from emonet.prediction.checkpoint import Checkpoint
 from emonet.evaluation.records import Run
+from emonet.prediction.checkpoint import Checkpoint
 from tests.runs import TINY, predictions, score, train
 
 

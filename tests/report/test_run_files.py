@@ -139,8 +139,8 @@ def test_names_stay_text_in_spreadsheets_and_latex_and_inside_the_folder(runs, t
 
 
 def test_latex_spells_every_special_character_out():
-    from emonet.report.tables import Table, latex
+    from emonet.report.tables import Sheet, latex
 
-    text = latex(Table("Scores in %", ["run"], [[CLASSES[1]], ["[a]_#^~"]]))
+    text = latex(Sheet("Scores in %", ["run"], [[CLASSES[1]], ["[a]_#^~"]]))
     assert r"\textless{}img src=x\textgreater{} \$\textbackslash{}input\{y\}\$ \& 50\% \\" in text
     assert r"{[}a{]}\_\#\textasciicircum{}\textasciitilde{} \\" in text and r"Scores in \%" in text

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from emonet.evaluation.records import Run
 from emonet.training import experiment
 from emonet.training.loop import FoldLoop
-from emonet.evaluation.records import Run
 from tests.recordings import write_study
 from tests.runs import TINY, on_table, score, train
 

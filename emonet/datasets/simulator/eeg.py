@@ -27,7 +27,7 @@ _DELAY_SECONDS = 0.02
 
 
 @dataclass(frozen=True, eq=False)
-class Head:
+class Physiology:
     """What stays the same through one subject's session."""
 
     channels: tuple[str, ...]
@@ -38,7 +38,7 @@ class Head:
     @classmethod
     def draw(
         cls, channels: Sequence[str], subject: np.random.Generator, session: np.random.Generator
-    ) -> "Head":
+    ) -> "Physiology":
         places = electrodes.positions(channels)
         shape = (len(_RHYTHMS) + 1, len(channels))
         log_gain = subject.normal(0, _BETWEEN_SUBJECTS, shape)
@@ -53,7 +53,12 @@ class Head:
 
 
 def simulate_eeg(
-    head: Head, label: int, effect: float, samples: int, sfreq: float, rng: np.random.Generator
+    head: Physiology,
+    label: int,
+    effect: float,
+    samples: int,
+    sfreq: float,
+    rng: np.random.Generator,
 ) -> np.ndarray:
     """One trial in µV, shape (channels, samples)."""
     hertz = np.fft.rfftfreq(samples, 1 / sfreq)
@@ -77,7 +82,7 @@ def simulate_eeg(
     return (scalp + rng.normal(0, _SENSOR_MICROVOLTS, scalp.shape)).astype(np.float32)
 
 
-def _spectral_shapes(head: Head, hertz: np.ndarray, samples: int) -> np.ndarray:
+def _spectral_shapes(head: Physiology, hertz: np.ndarray, samples: int) -> np.ndarray:
     """Each rhythm's and the background's spectrum at its amplitude, shape (parts, 1, bins)."""
     peaks = np.exp(-0.25 * ((hertz - head.centres[:, None]) / _RHYTHMS[:, 1:2]) ** 2)
     shapes = np.vstack([peaks, (hertz > 0) / np.sqrt(np.maximum(hertz, 1.0))])
@@ -115,3 +120,6 @@ def _drive(
     delayed = noise[:, drivers] * np.exp(-2j * np.pi * hertz * _DELAY_SECONDS)
     noise[:, driven] = np.sqrt(1 - strength**2) * noise[:, driven] + strength * delayed
     return drivers, driven
+
+
+Head = Physiology  # Its released name.

@@ -11,7 +11,7 @@ from emonet.models.inner import class_weights
 _LEAST_PROBABILITY = 1e-12
 
 
-class Task(NamedTuple):
+class Target(NamedTuple):
     """A rating has one output node, +1 for high; a label, one per class."""
 
     name: str
@@ -42,13 +42,16 @@ class Task(NamedTuple):
         return membership.clamp_min(_LEAST_PROBABILITY)
 
 
-def tasks_of(schema: Schema) -> tuple[list[Task], list[str]]:
+def tasks_of(schema: Schema) -> tuple[list[Target], list[str]]:
     """The SVMs to fit, and the names of the map's output nodes."""
     target, classes, ratings = schema["target"], list(schema["classes"]), list(schema["ratings"])
     if target not in ratings:
-        return [Task(target, classes, slice(0, len(classes)), False)], classes
+        return [Target(target, classes, slice(0, len(classes)), False)], classes
     tasks = [
-        Task(name, classes if name == target else RATING_CLASSES, slice(at, at + 1), True)
+        Target(name, classes if name == target else RATING_CLASSES, slice(at, at + 1), True)
         for at, name in enumerate(ratings)
     ]
     return tasks, ratings
+
+
+Task = Target  # Its released name.

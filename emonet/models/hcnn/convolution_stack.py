@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from emonet.features.tensors import full_precision
-from emonet.models.hcnn.pooled_convolution import Layout, PooledConvolution
+from emonet.models.hcnn.pooled_convolution import PooledConvolution, Taps
 
 # Each activation in place, and its gradient from its output.
 _ACTIVATIONS: dict[Callable[..., Tensor], tuple[Callable[..., Tensor], Callable[..., Tensor]]] = {
@@ -33,7 +33,7 @@ class ConvolutionStack:
 
     def __init__(
         self,
-        layouts: Sequence[Layout],
+        layouts: Sequence[Taps],
         parameters: Sequence[Tensor],
         activate: Callable[..., Tensor],
         windows: int,

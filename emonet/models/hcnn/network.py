@@ -9,7 +9,7 @@ from emonet.features.maps import MAP_SIZE
 from emonet.models.band_layer import BandLayer
 from emonet.models.band_networks import BandNetworks
 from emonet.models.hcnn.convolution_stack import ConvolutionStack
-from emonet.models.hcnn.pooled_convolution import Layout
+from emonet.models.hcnn.pooled_convolution import Taps
 
 
 class HCNN(BandNetworks):
@@ -33,7 +33,7 @@ class HCNN(BandNetworks):
                 BandLayer(bands, self.n_classes, 144),
             ]
         )
-        self.layouts = nn.ModuleList([Layout(1, MAP_SIZE, 5, self.cells.tolist()), Layout(6, 8, 3)])
+        self.layouts = nn.ModuleList([Taps(1, MAP_SIZE, 5, self.cells.tolist()), Taps(6, 8, 3)])
         self._stacks: dict[int, ConvolutionStack] = {}
 
     def representation(self, x: Tensor, depth: int) -> Tensor:
@@ -50,5 +50,5 @@ class HCNN(BandNetworks):
         self._stacks.clear()
 
     def _new_stack(self, windows: int) -> ConvolutionStack:
-        layouts = cast(list[Layout], list(self.layouts))
+        layouts = cast(list[Taps], list(self.layouts))
         return ConvolutionStack(layouts, list(self.layers.parameters()), self.activate, windows)

@@ -16,7 +16,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 
-class Layout(nn.Module):
+class Taps(nn.Module):
     """Where each input meets each tap of the kernel.
 
     Of a pool's four places, some are reached by shifting the kernel and the rest by gathering.
@@ -71,7 +71,7 @@ class PooledConvolution:
         output: Where `forward` puts the pooled planes, flat.
     """
 
-    def __init__(self, layout: Layout, source: Tensor, outputs: int) -> None:
+    def __init__(self, layout: Taps, source: Tensor, outputs: int) -> None:
         parts, bands, values, windows = source.shape
         networks, (field, positions) = parts * bands, layout.fields.shape
         first_rows = torch.arange(networks, device=source.device)[:, None] * values
@@ -128,3 +128,6 @@ class PooledConvolution:
         copied, readers = self.rows.sort(stable=True)
         sources = torch.arange(len(self.source_rows), device=copied.device)
         return readers, torch.searchsorted(copied, sources)
+
+
+Layout = Taps  # Its released name.

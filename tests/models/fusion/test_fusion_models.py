@@ -8,10 +8,10 @@ from pytorch_lightning.loggers import TensorBoardLogger
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from emonet.errors import EmonetError
-from emonet.training.fitting import fit
 from emonet.models.base import Output
 from emonet.models.fusion import CCA, DCCA, FRKCCA, KCCA, Concat
 from emonet.models.inner import TOO_FEW_FOR_SEARCH
+from emonet.training.fitting import fit
 from tests.paired_views import correlations, linear_views, nonlinear_views, schema_of
 from tests.runs import fitted, schema, windows
 

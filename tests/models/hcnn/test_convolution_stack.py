@@ -5,7 +5,7 @@ from torch.nn import functional
 from emonet.datasets.seed import CHANNELS
 from emonet.features.maps import map_indices
 from emonet.models.hcnn.convolution_stack import ConvolutionStack
-from emonet.models.hcnn.pooled_convolution import Layout
+from emonet.models.hcnn.pooled_convolution import Taps
 
 BANDS = 3
 MONTAGES = {
@@ -27,7 +27,7 @@ def weights(frozen=0):
 
 
 def stack_for(cells, parameters, activate, windows):
-    layouts = [Layout(1, 20, 5, cells).double(), Layout(6, 8, 3).double()]
+    layouts = [Taps(1, 20, 5, cells).double(), Taps(6, 8, 3).double()]
     return ConvolutionStack(layouts, parameters, activate, windows)
 
 
