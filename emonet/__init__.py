@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 
 from emonet.errors import EmonetError
 from emonet.runtime.moved import MovedModules
+from emonet.version import __version__
 
 if TYPE_CHECKING:
     from emonet.prediction.recogniser import Recogniser
 
-__version__ = "0.1.0"
 __all__ = ["EmonetError", "__version__", "load"]
 
 sys.meta_path.append(MovedModules())

@@ -13,10 +13,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from emonet import __version__
 from emonet.commands.hydra_edge import launch, options
 from emonet.errors import EmonetError, suggest
 from emonet.runtime.imports import import_quickly
+from emonet.version import __version__
 
 _EXAMPLES = """\
 examples:

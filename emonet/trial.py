@@ -76,13 +76,20 @@ class Gaze:
 
 @dataclass(frozen=True)
 class TrialInfo:
-    """Who a trial belongs to and how it was labelled."""
+    """Who a trial belongs to and how it was labelled.
+
+    Attributes:
+        stimulus: The clip, picture or game shown, named alike for every subject.
+        order: Its place in the session as shown, where the trials are not listed in that order.
+    """
 
     subject: str
     session: str
     name: str
     label: str | None = None
     ratings: Mapping[str, float] = field(default_factory=dict)
+    stimulus: str | None = None
+    order: int | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -110,7 +110,10 @@ class EmotionDataModule(LightningDataModule):
             views=axes,
             target=self.labelling.target,
             ratings=list(self.index.ratings),
+            sfreq=self.pipeline.layout.sfreq,
         )
+        if self.extractor.baseline_views:
+            self.schema["baseline_views"] = list(self.extractor.baseline_views)
         self.store = FeatureStore(self.cache, self.pipeline, sources, keys, places, self.index)
         self.fingerprint = storage.digest(
             keys, self.index.labels.tolist(), [vars(info) for info in self.index.infos]

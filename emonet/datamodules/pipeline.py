@@ -126,10 +126,7 @@ class Pipeline:
             rest = self._windows(resting, replace(self.layout, gaze=False), cleaned, device).views
         except UnusableTrial as reason:
             raise UnusableTrial(f"its baseline is not usable: {reason}") from reason
-        views = {
-            name: view - rest[name].mean(axis=0) if name in rest else view
-            for name, view in windows.views.items()
-        }
+        views = self.extractor.relative_to(windows.views, rest)
         return replace(windows, views=views, corrected=True)
 
     def _windows(

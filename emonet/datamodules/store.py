@@ -9,7 +9,6 @@ import torch
 from emonet.datamodules.cache import FeatureCache
 from emonet.datamodules.index import Group, WindowIndex
 from emonet.datamodules.pipeline import Pipeline, TrialWindows
-from emonet.datamodules.scaling import scale_together
 from emonet.datamodules.windows import Views, Windows
 from emonet.datasets.base import Source
 from emonet.runtime.storage import Arrays
@@ -81,5 +80,6 @@ class FeatureStore:
             ]
             views = [trial.views for trial in found if isinstance(trial, TrialWindows)]
             if self.pipeline.extractor.scale_per_subject:
-                views = scale_together(views)
+                sessions = [self.index.infos[trial].session for trial in own]
+                views = self.pipeline.extractor.scale_together(views, sessions)
             self._loaded.update(zip(own, views, strict=True))

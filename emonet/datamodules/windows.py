@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 import torch
 from torch import Tensor
@@ -20,12 +20,16 @@ class Schema(TypedDict):
     Attributes:
         target: `label`, `quadrant` or a rating's name.
         ratings: The ratings that the data has, the target included; see `Windows.ratings`.
+        sfreq: The rate of the signals behind the windows.
+        baseline_views: The views that the baselines read, if not all.
     """
 
     classes: list[str]
     views: dict[str, Axes]
     target: str
     ratings: list[str]
+    sfreq: NotRequired[float]
+    baseline_views: NotRequired[list[str]]
 
 
 @dataclass(eq=False)

@@ -45,12 +45,15 @@ class Dataset(ABC):
         simulated: Whether results must say that the data is not real.
         rating_midpoint: The middle of the rating scale, and so the default threshold.
         preprocessing: The steps that its authors left to do: the values of `auto` settings.
+        already_done: What its authors did to the signals, and prediction repeats on a raw
+            recording: `passband`, as [low, high] in Hz, and `reference`.
     """
 
     name: str = "custom"
     simulated: bool = False
     rating_midpoint: float = 5.0
     preprocessing: Mapping[str, Any] = MappingProxyType({})
+    already_done: Mapping[str, Any] = MappingProxyType({})
 
     @abstractmethod
     def sources(self) -> list[Source]:

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from emonet import __version__
 from emonet.errors import EmonetError
 from emonet.exhibit import Exhibit
 from emonet.models.base import Output
 from emonet.runtime import storage
 from emonet.runtime.storage import Arrays, DamagedArchive
+from emonet.version import __version__
 
 FORMAT = 1
 FOLDER = "folds"

@@ -9,12 +9,13 @@ from typing import Any
 import pytorch_lightning
 import torch
 
-from emonet import __version__, settings
+from emonet import settings
 from emonet.datamodules.pipeline import Pipeline
 from emonet.errors import EmonetError
 from emonet.models.base import Classifier
 from emonet.prediction.checkpoint_file import NOT_OURS, read_plain_values
 from emonet.runtime import storage
+from emonet.version import __version__
 
 FORMAT = 1
 _TRAINING_FIELDS = (

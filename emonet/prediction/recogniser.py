@@ -14,7 +14,6 @@ import pandas as pd
 import torch
 
 from emonet.datamodules.pipeline import TrialWindows
-from emonet.datamodules.scaling import scale_together
 from emonet.errors import EmonetError
 from emonet.evaluation.columns import probability_columns
 from emonet.io.gaze import read_gaze
@@ -151,7 +150,8 @@ class Recogniser:
                 "This model scales features by the person's own windows, so the recordings given"
                 " together must hold a mix of classes like the training data's."
             )
-            views = scale_together(views)
+            sessions = [trial.info.session for trial in trials]
+            views = self._pipeline.extractor.scale_together(views, sessions)
         tables, known = [], set(self._model.notices)
         for trial, own in zip(trials, views, strict=True):
             tensors = {name: torch.from_numpy(own[name]) for name in self._model.schema["views"]}

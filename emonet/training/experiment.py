@@ -10,7 +10,7 @@ from typing import Any
 
 import torch
 
-from emonet import __version__, settings
+from emonet import settings
 from emonet.datamodules.emotion import EmotionDataModule
 from emonet.datamodules.extractors.base import Extractor
 from emonet.datamodules.index import WindowIndex
@@ -30,6 +30,7 @@ from emonet.runtime.storage import DamagedArchive
 from emonet.runtime.workers import Track, run_each, untracked
 from emonet.training import run_folder
 from emonet.training.loop import FoldLoop, Recipe
+from emonet.version import __version__
 
 # Keys under `data` that every data set has, and that its class never sees.
 SELECTION_KEYS = ("target", "threshold", "subjects", "set_aside", "electrodes")
@@ -135,6 +136,7 @@ class Experiment:
             "target": self.study.target,
             "threshold": self.study.threshold,
             "rating_midpoint": self.data.dataset.rating_midpoint,
+            "already_done": dict(self.data.dataset.already_done),
             "protocol": self.study.protocol,
             "seed": self.config["seed"],
             "subjects": self.start.training["subjects"] if self.start else {},

@@ -8,10 +8,12 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from torch import Tensor
 
+from emonet.datamodules.scaling import scale_together
 from emonet.datamodules.windows import Axes, Views
 from emonet.errors import EmonetError, require_number
 from emonet.exhibit import Exhibit
 from emonet.features.bands import Bands, usable_bands
+from emonet.runtime.storage import Arrays
 from emonet.trial import Gaze, Layout
 
 
@@ -71,6 +73,7 @@ class Extractor(ABC):
         smoothing: How to smooth features within a trial, over `smoothing_span` windows.
         scale_per_subject: Standardise by each subject's own windows, unlabelled, test included.
         per_channel: Whether a channel's features depend on that channel alone.
+        baseline_views: The views that the baselines read; by default all.
     """
 
     window: float = 1.0
@@ -81,6 +84,7 @@ class Extractor(ABC):
     scale_per_subject: bool = False
 
     per_channel: ClassVar[bool] = False
+    baseline_views: ClassVar[tuple[str, ...]] = ()
 
     def __post_init__(self) -> None:
         require_number("features.window", self.window, at_least=0.1)
@@ -106,6 +110,17 @@ class Extractor(ABC):
         length, step = round(self.window * sfreq), (self.step or self.window) * sfreq
         starts = np.rint(np.arange(0, samples, step)).astype(np.int64)
         return starts[starts + length <= samples], length
+
+    def relative_to(self, views: Arrays, rest: Arrays) -> Arrays:
+        """A trial's views, shape (windows, *axes), corrected by those of a resting baseline."""
+        return {
+            name: view - rest[name].mean(axis=0) if name in rest else view
+            for name, view in views.items()
+        }
+
+    def scale_together(self, trials: list[Arrays], sessions: Sequence[str]) -> list[Arrays]:
+        """One subject's trials, given their sessions, as `scale_per_subject` makes them."""
+        return scale_together(trials)
 
     def check_rate(self, sfreq: float) -> None:  # noqa: B027
         """Refuse recordings made at this rate, if resampling would only hide what they lack."""

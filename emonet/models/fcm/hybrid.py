@@ -27,7 +27,7 @@ _UNLINKED = (
 
 
 class _Lesson(NamedTuple):
-    """What the map learns from: its starting nodes, `Target.goals`, and how many units gave them."""
+    """What the map learns from: its starting nodes, `Target.goals`, and the units behind them."""
 
     nodes: Tensor
     goals: Tensor
