@@ -6,6 +6,7 @@ Commands import their modules when they run, so that help and typing mistakes ne
 import argparse
 import logging
 import os
+import re
 import signal
 import sys
 import textwrap
@@ -80,12 +81,23 @@ def run_command(arguments: Sequence[str]) -> None:
         launch(arguments[1:])
         return
     parser = _parser()
-    given = vars(parser.parse_args(arguments))
+    given = vars(parser.parse_args(_joined_dashes(arguments)))
     command = given.pop("command")
     if command is None:
         parser.print_help()
     else:
         getattr(import_quickly(f"emonet.commands.{command}"), command)(**given)
+
+
+def _joined_dashes(arguments: Sequence[str]) -> list[str]:
+    """`--channels -,Fp1` as `--channels=-,Fp1`, since argparse takes the value for a flag."""
+    joined: list[str] = []
+    for argument in arguments:
+        if joined and re.fullmatch(r"--\w+", joined[-1]) and re.match(r"-\s*[,;|]", argument):
+            joined[-1] += f"={argument}"
+        else:
+            joined.append(argument)
+    return joined
 
 
 def _message(error: Exception) -> str:
@@ -166,6 +178,13 @@ def _parser() -> argparse.ArgumentParser:
         "inspect", help="describe a recording, table, data set or checkpoint"
     )
     inspect.add_argument("path", type=Path)
+    inspect.add_argument(
+        "--table",
+        type=Path,
+        metavar="CSV",
+        default=argparse.SUPPRESS,
+        help="draft a trial table from the recordings' events or file names",
+    )
     for each in (predict, inspect):
         each.add_argument(
             "--trust",
@@ -174,8 +193,10 @@ def _parser() -> argparse.ArgumentParser:
         )
         hints = each.add_argument_group("for files that do not state them")
         hints.add_argument("--sfreq", type=float, help="the sampling rate in Hz")
-        hints.add_argument("--channels", help="the electrodes, separated by commas")
-        hints.add_argument("--unit", help="uV, mV or V")
+        hints.add_argument(
+            "--channels", help="the electrodes, separated by commas, with - for any other signal"
+        )
+        hints.add_argument("--unit", help="uV, mV or V; for band powers uV2, B or dB")
         hints.add_argument("--variable", help="the variable of a MAT file")
 
     report = commands.add_parser("report", help="rebuild, compare or merge runs")
