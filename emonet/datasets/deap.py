@@ -3,11 +3,18 @@
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from types import MappingProxyType
 
 import numpy as np
 
 from emonet.datasets.base import Dataset, Source
-from emonet.datasets.folders import find_files, given_path, refuse_folder, require_one_copy
+from emonet.datasets.folders import (
+    ORDER_UNKNOWN,
+    find_files,
+    given_path,
+    refuse_folder,
+    require_one_copy,
+)
 from emonet.errors import EmonetError
 from emonet.io.matlab import list_matlab, read_matlab
 from emonet.io.pickles import read_pickled_arrays
@@ -19,6 +26,7 @@ CHANNELS = tuple(
 )
 FILE_NAME = r"s\d\d\.(dat|mat)"
 _SFREQ = 128.0
+_PASSBAND = (4.0, 45.0)
 _BASELINE_SECONDS = 3.0
 
 
@@ -27,6 +35,7 @@ class Deap(Dataset):
 
     name = "deap"
     title = "DEAP"
+    already_done = MappingProxyType({"passband": _PASSBAND, "reference": "average"})
 
     def __init__(self, path: str | Path | None) -> None:
         self.path = given_path(path, self.name, "the folder that holds s01.dat or s01.mat")
@@ -41,7 +50,7 @@ class Deap(Dataset):
             file.stem.lower(): file
             for file in sorted(found, key=lambda file: file.suffix, reverse=True)
         }
-        layout = partial(Layout, CHANNELS, _SFREQ, passband=(4.0, 45.0))
+        layout = partial(Layout, CHANNELS, _SFREQ, passband=_PASSBAND)
         return [
             Source(file.name, subject, (file,), layout, partial(_read, file, subject))
             for subject, file in sorted(files.items())
@@ -57,7 +66,7 @@ def _read(file: Path, subject: str) -> Iterator[Trial]:
             key: float(value) for key, value in zip(RATINGS, row, strict=True) if np.isfinite(value)
         }
         yield Trial(
-            TrialInfo(subject, "1", str(number), ratings=rated),
+            TrialInfo(subject, "1", str(number), None, rated, f"video {number}", ORDER_UNKNOWN),
             Stretch(recording, _BASELINE_SECONDS),
             baseline=partial(Stretch, recording, 0.0, _BASELINE_SECONDS),
         )

@@ -9,7 +9,13 @@ from typing import Any
 import numpy as np
 
 from emonet.datasets.base import Dataset, Source
-from emonet.datasets.folders import find_files, given_path, refuse_folder, require_one_copy
+from emonet.datasets.folders import (
+    ORDER_UNKNOWN,
+    find_files,
+    given_path,
+    refuse_folder,
+    require_one_copy,
+)
 from emonet.errors import EmonetError
 from emonet.io.files import reading
 from emonet.io.matlab import read_matlab
@@ -61,7 +67,7 @@ def _trials(subject: dict[str, Any], name: str, file: str) -> list[Trial]:
         ratings = {
             key: float(value) for key, value in zip(_SCORES, row, strict=True) if np.isfinite(value)
         }
-        info = TrialInfo(name, "1", str(number), ratings=ratings)
+        info = TrialInfo(name, "1", str(number), None, ratings, f"clip {number}", ORDER_UNKNOWN)
         trials.append(
             Trial(
                 info,

@@ -3,11 +3,18 @@
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
+from types import MappingProxyType
 
 import numpy as np
 
 from emonet.datasets.base import Dataset, Source
-from emonet.datasets.folders import find_files, given_path, refuse_folder, require_one_copy
+from emonet.datasets.folders import (
+    ORDER_UNKNOWN,
+    find_files,
+    given_path,
+    refuse_folder,
+    require_one_copy,
+)
 from emonet.errors import EmonetError, require_choice
 from emonet.io.pickles import read_pickled_arrays
 from emonet.trial import Layout, Recording, Stretch, Trial, TrialInfo
@@ -41,6 +48,7 @@ class Faced(Dataset):
 
     name = "faced"
     title = "FACED"
+    already_done = MappingProxyType({"passband": (0.05, 47.0)})
 
     def __init__(self, path: str | Path | None, classes: str = "polarity") -> None:
         require_choice("data.classes", classes, _TRIALS[0])
@@ -57,7 +65,14 @@ class Faced(Dataset):
 
     def _source(self, file: Path) -> Source:
         infos = tuple(
-            TrialInfo(file.stem, "1", str(number), labels[self.classes])
+            TrialInfo(
+                file.stem,
+                "1",
+                str(number),
+                labels[self.classes],
+                stimulus=f"clip {number}",
+                order=ORDER_UNKNOWN,
+            )
             for number, labels in enumerate(_TRIALS, start=1)
         )
         layout = partial(Layout, CHANNELS, _SFREQ)

@@ -9,6 +9,8 @@ from typing import NoReturn
 from emonet.errors import EmonetError
 from emonet.io.files import exists
 
+# The `order` of every trial of a set that does not say in which order they were shown.
+ORDER_UNKNOWN = 0
 _DEEPEST = 3
 _MOST_FOLDERS = 2000
 

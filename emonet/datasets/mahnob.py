@@ -140,7 +140,8 @@ def _rated_session(file: Path) -> list[_Session]:
     subject = root.find("{*}subject")
     if subject is None or not subject.get("id", "").strip():
         raise EmonetError(f"{name} has no subject id. Download it again.")
-    info = TrialInfo(subject.attrib["id"].strip(), "1", folder.name, ratings=ratings)
+    clip = attributes.get("mediafile") or None
+    info = TrialInfo(subject.attrib["id"].strip(), "1", folder.name, ratings=ratings, stimulus=clip)
     recordings = find_files(folder, r".*_emotion\.bdf", 0) or find_files(folder, r".*\.bdf", 0)
     exports = find_files(folder, r".*All-Data.*\.tsv", 0)
     own = [path for path in exports if path.stem.endswith(f"_{attributes.get('cutnr')}")]

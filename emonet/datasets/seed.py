@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from types import MappingProxyType
 
 import numpy as np
 
@@ -28,12 +29,17 @@ _CLASSES = {-1: "negative", 0: "neutral", 1: "positive"}
 
 @dataclass(frozen=True)
 class Session:
-    """One file of the SEED family, with the label of each of its trials."""
+    """One file of the SEED family, with the label of each of its trials.
+
+    Attributes:
+        clips: What a trial's number follows in the name of its stimulus.
+    """
 
     path: Path
     subject: str
     name: str
     labels: tuple[str, ...]
+    clips: str = "clip "
 
     def trials(self, key: str) -> Iterator[tuple[TrialInfo, np.ndarray] | Skipped]:
         """Each trial's array, channels first, in the order of the number in its variable."""
@@ -44,7 +50,8 @@ class Session:
                 continue
             variable, shape = variables[number]
             values = np.reshape(read_matlab(self.path, [variable])[variable], shape)
-            info = TrialInfo(self.subject, self.name, str(number), label)
+            stimulus = f"{self.clips}{number}"
+            info = TrialInfo(self.subject, self.name, str(number), label, stimulus=stimulus)
             yield info, np.array(values, dtype=float, order="C")
 
     def variables(self, key: str) -> dict[int, tuple[str, tuple[int, ...]]]:
@@ -95,6 +102,7 @@ class Seed(Dataset):
 
     name = "seed"
     title = "SEED"
+    already_done = MappingProxyType({"passband": LAYOUT.passband})
 
     def __init__(self, path: str | Path | None) -> None:
         self.path = given_path(path, self.name, "the folder that holds Preprocessed_EEG")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from emonet.datasets.base import Dataset, Source
 from emonet.datasets.folders import given_path, refuse_folder
-from emonet.datasets.seed import LAYOUT, Session, in_feature_folder, session_files, sessions
+from emonet.datasets.seed import LAYOUT, Seed, Session, in_feature_folder, session_files, sessions
 from emonet.errors import require_choice
 from emonet.trial import FeatureTrial, Skipped
 
@@ -21,6 +21,7 @@ class SeedFeatures(Dataset):
 
     name = "seed_features"
     title = "SEED's extracted features"
+    already_done = Seed.already_done
 
     def __init__(self, path: str | Path | None, feature: str = "de_LDS") -> None:
         require_choice("data.feature", feature, ("de_LDS", "de_movingAve"))

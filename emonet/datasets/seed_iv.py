@@ -36,5 +36,7 @@ class SeedIV(Dataset):
 
 
 def _session(file: Path) -> Session:
-    labels = tuple(_CLASSES[int(code)] for code in _LABELS[file.parent.name])
-    return Session(file, subject_of(file), file.parent.name, labels)
+    """Unlike SEED's, each session has clips of its own."""
+    name = file.parent.name
+    labels = tuple(_CLASSES[int(code)] for code in _LABELS[name])
+    return Session(file, subject_of(file), name, labels, clips=f"session {name} clip ")

@@ -18,11 +18,14 @@ _CHANNELS = (
     "PO4", "O2",
 )  # fmt: skip
 _BASELINE_SECONDS = 12
-_DESIGN, _HEAD, _EEG, _REST, _GAZE = range(5)
+_DESIGN, _HEAD, _EEG, _REST, _GAZE, _CLIPS = range(6)
 
 
 class SimulatedDataset(Dataset):
     """Labels, four ratings that follow them, EEG, gaze and a resting baseline per trial.
+
+    Every session shows the same clips, each of one class, in an order of its own. A clip leaves
+    no trace in the signals beyond its class.
 
     Args:
         trials_per_class: In each session.
@@ -95,6 +98,8 @@ class SimulatedDataset(Dataset):
         # Dominance and liking follow arousal and valence, less closely.
         centres = 5 + np.stack([2 * valence, 2 * arousal, arousal, valence], axis=1)
         ratings = (centres + rng.uniform(-1.8, 1.8, centres.shape)).round(2).tolist()
+        shuffler = self._rng(_CLIPS, subject, session)
+        clips = [iter(shuffler.permutation(self.trials_per_class) + 1) for _ in self.classes]
         return tuple(
             TrialInfo(
                 f"S{subject:02d}",
@@ -102,6 +107,7 @@ class SimulatedDataset(Dataset):
                 str(at + 1),
                 self.classes[label],
                 dict(zip(RATINGS, ratings[at], strict=True)),
+                stimulus=f"{self.classes[label]} {next(clips[label])}",
             )
             for at, label in enumerate(labels)
         )

@@ -201,3 +201,24 @@ def test_a_config_matches_its_class_and_asks_for_the_path(name):
     )
     with pytest.raises(EmonetError, match=f"data={name} needs data.path"):
         kind(**config)
+
+
+@pytest.mark.parametrize(
+    ("name", "sizes", "stimuli", "order"),
+    [
+        ("seed", {"sessions": 2, "seconds": 0.1}, 15, None),
+        ("seed_features", {"sessions": 2}, 15, None),
+        ("seed_iv", {"sessions": 2, "seconds": 0.1}, 48, None),
+        ("deap", {"trials": 3, "seconds": 1}, 3, 0),
+        ("dreamer", {"trials": 3, "seconds": 1}, 3, 0),
+        ("faced", {"seconds": 0.1}, 28, 0),
+        ("mahnob", {"trials": 2, "seconds": 1, "lead": 1, "gaze": False}, 2, None),
+    ],
+)
+def test_subjects_share_their_stimuli(tmp_path, name, sizes, stimuli, order):
+    getattr(layouts, f"write_{name}")(tmp_path, subjects=2, **sizes)
+    infos = [trial.info for trial in read(detect(tmp_path))]
+    shown = [info.stimulus for info in infos]
+    assert shown[: len(shown) // 2] == shown[len(shown) // 2 :]
+    assert len({(info.stimulus, info.label) for info in infos}) == len(set(shown)) == stimuli
+    assert {info.order for info in infos} == {order}

@@ -1,6 +1,7 @@
 import numpy as np
 from scipy.signal import welch
 
+from emonet.datasets.simulated import SimulatedDataset
 from emonet.features import differential_entropy
 from tests.recordings import simulated_trials
 
@@ -36,3 +37,11 @@ def test_the_class_changes_power_at_the_planted_electrodes():
     is_a = np.array([trial.info.label == "a" for trial in trials])
     contrast = np.abs(beta[is_a].mean(0) - beta[~is_a].mean(0))
     assert set(np.argsort(contrast)[-4:]) == {4, 5, 6, 7}
+
+
+def test_every_session_shows_each_clip_once_in_its_own_order():
+    sessions = [source.infos for source in SimulatedDataset(n_subjects=2, sessions=2).sources()]
+    shown = [tuple(info.stimulus for info in infos) for infos in sessions]
+    assert len(set(shown)) == 4
+    assert all(len(clips) == len(set(clips) & set(shown[0])) == 15 for clips in shown)
+    assert len({(info.stimulus, info.label) for infos in sessions for info in infos}) == 15
