@@ -15,6 +15,7 @@ from emonet.datasets.folders import (
     refuse_folder,
     require_one_copy,
 )
+from emonet.datasets.kinds import FILE_NAMES, TITLES
 from emonet.errors import EmonetError
 from emonet.io.matlab import list_matlab, read_matlab
 from emonet.io.pickles import read_pickled_arrays
@@ -24,7 +25,7 @@ CHANNELS = tuple(
     "Fp1 AF3 F3 F7 FC5 FC1 C3 T7 CP5 CP1 P3 P7 PO3 O1 Oz Pz "  # noqa: SIM905
     "Fp2 AF4 Fz F4 F8 FC6 FC2 Cz C4 T8 CP6 CP2 P4 P8 PO4 O2".split()
 )
-FILE_NAME = r"s\d\d\.(dat|mat)"
+FILE_NAME = FILE_NAMES["deap"]
 _SFREQ = 128.0
 _PASSBAND = (4.0, 45.0)
 _BASELINE_SECONDS = 3.0
@@ -34,7 +35,7 @@ class Deap(Dataset):
     """`data_preprocessed_python/s01.dat` or `data_preprocessed_matlab/s01.mat`."""
 
     name = "deap"
-    title = "DEAP"
+    title = TITLES[name]
     already_done = MappingProxyType({"passband": _PASSBAND, "reference": "average"})
 
     def __init__(self, path: str | Path | None) -> None:

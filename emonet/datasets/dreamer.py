@@ -16,13 +16,14 @@ from emonet.datasets.folders import (
     refuse_folder,
     require_one_copy,
 )
+from emonet.datasets.kinds import FILE_NAMES, TITLES
 from emonet.errors import EmonetError
 from emonet.io.files import reading
 from emonet.io.matlab import read_matlab
 from emonet.io.montage import EMOTIV
 from emonet.trial import Layout, Recording, Stretch, Trial, TrialInfo
 
-FILE_NAME = r"DREAMER\.mat"
+FILE_NAME = FILE_NAMES["dreamer"]
 _SFREQ = 128.0
 _SCORES = {"valence": "ScoreValence", "arousal": "ScoreArousal", "dominance": "ScoreDominance"}
 
@@ -31,7 +32,7 @@ class Dreamer(Dataset):
     """`DREAMER.mat`, which holds every subject in one variable and so is read whole."""
 
     name = "dreamer"
-    title = "DREAMER"
+    title = TITLES[name]
     rating_midpoint = 3.0
     preprocessing = MappingProxyType({"highpass": 0.5})
 

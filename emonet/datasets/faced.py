@@ -15,6 +15,7 @@ from emonet.datasets.folders import (
     refuse_folder,
     require_one_copy,
 )
+from emonet.datasets.kinds import FILE_NAMES, TITLES
 from emonet.errors import EmonetError, require_choice
 from emonet.io.pickles import read_pickled_arrays
 from emonet.trial import Layout, Recording, Stretch, Trial, TrialInfo
@@ -23,7 +24,7 @@ CHANNELS = tuple(
     "Fp1 Fp2 Fz F3 F4 F7 F8 FC1 FC2 FC5 FC6 Cz C3 C4 T7 T8 "  # noqa: SIM905
     "CP1 CP2 CP5 CP6 Pz P3 P4 P7 P8 PO3 PO4 Oz O1 O2".split()
 )
-FILE_NAME = r"sub\d{3}\.pkl"
+FILE_NAME = FILE_NAMES["faced"]
 _SFREQ = 250.0
 _MASTOIDS = 2
 _EMOTIONS = {
@@ -47,7 +48,7 @@ class Faced(Dataset):
     """
 
     name = "faced"
-    title = "FACED"
+    title = TITLES[name]
     already_done = MappingProxyType({"passband": (0.05, 47.0)})
 
     def __init__(self, path: str | Path | None, classes: str = "polarity") -> None:

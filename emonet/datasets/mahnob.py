@@ -18,6 +18,7 @@ from emonet.datasets.folders import (
     refuse_folder,
     require_one_copy,
 )
+from emonet.datasets.kinds import FILE_NAMES, TITLES
 from emonet.errors import EmonetError, raise_problems
 from emonet.io.gaze import cut_gaze, read_track
 from emonet.io.numbers import Notation
@@ -27,7 +28,7 @@ from emonet.trial import Gaze, Layout, Skipped, Stretch, Trial, TrialInfo, Unusa
 
 log = logging.getLogger("emonet")
 
-FILE_NAME = r"session\.xml"
+FILE_NAME = FILE_NAMES["mahnob"]
 _RATINGS = {"valence": "feltVlnc", "arousal": "feltArsl", "dominance": "feltCtrl"}
 _TRIALS_EACH = 20
 # Steps of the Status signal that are closer than this many seconds belong to one edge.
@@ -38,7 +39,7 @@ class Mahnob(Dataset):
     """`Sessions/<n>/`, each with `session.xml`, a BDF file and a Tobii export."""
 
     name = "mahnob"
-    title = "MAHNOB-HCI"
+    title = TITLES[name]
     preprocessing = MappingProxyType({"highpass": 0.5, "notch": 50.0, "reference": "average"})
 
     def __init__(self, path: str | Path | None) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 
 from emonet.datasets.base import Dataset, Source
 from emonet.datasets.folders import find_files, given_path, refuse_folder, require_one_copy
+from emonet.datasets.kinds import SEED_FILE, TITLES, in_feature_folder, is_seed_iv
 from emonet.errors import EmonetError
 from emonet.io.matlab import list_matlab, read_matlab
 from emonet.trial import Layout, Recording, Skipped, Stretch, Trial, TrialInfo
@@ -22,7 +23,7 @@ CHANNELS = tuple(
     "POz PO4 PO6 PO8 CB1 O1 Oz O2 CB2".split()
 )
 LAYOUT = Layout(CHANNELS, 200.0, passband=(0.0, 75.0))
-FILE_NAME = r"\d+_\d{8}\.mat"
+FILE_NAME = SEED_FILE
 EEG_KEY = r".*eeg_?(\d+)"
 _CLASSES = {-1: "negative", 0: "neutral", 1: "positive"}
 
@@ -101,7 +102,7 @@ class Seed(Dataset):
     """`Preprocessed_EEG/<subject>_<date>.mat` and `label.mat`."""
 
     name = "seed"
-    title = "SEED"
+    title = TITLES[name]
     already_done = MappingProxyType({"passband": LAYOUT.passband})
 
     def __init__(self, path: str | Path | None) -> None:
@@ -118,14 +119,6 @@ class Seed(Dataset):
 def session_files(root: Path) -> list[Path]:
     """SEED's files, but not SEED-IV's, which lie in numbered folders without labels."""
     return [file for file in find_files(root, FILE_NAME) if not is_seed_iv(file)]
-
-
-def is_seed_iv(file: Path) -> bool:
-    return file.parent.name in ("1", "2", "3") and not file.with_name("label.mat").exists()
-
-
-def in_feature_folder(file: Path) -> bool:
-    return file.parent.name.lower().startswith("extractedfeatures")
 
 
 def subject_of(file: Path) -> str:

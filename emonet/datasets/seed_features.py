@@ -7,6 +7,7 @@ from pathlib import Path
 
 from emonet.datasets.base import Dataset, Source
 from emonet.datasets.folders import given_path, refuse_folder
+from emonet.datasets.kinds import TITLES
 from emonet.datasets.seed import LAYOUT, Seed, Session, in_feature_folder, session_files, sessions
 from emonet.errors import require_choice
 from emonet.trial import FeatureTrial, Skipped
@@ -20,7 +21,7 @@ class SeedFeatures(Dataset):
     """
 
     name = "seed_features"
-    title = "SEED's extracted features"
+    title = TITLES[name]
     already_done = Seed.already_done
 
     def __init__(self, path: str | Path | None, feature: str = "de_LDS") -> None:

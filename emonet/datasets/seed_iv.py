@@ -5,6 +5,7 @@ from types import MappingProxyType
 
 from emonet.datasets.base import Dataset, Source
 from emonet.datasets.folders import find_files, given_path, refuse_folder, require_one_copy
+from emonet.datasets.kinds import TITLES
 from emonet.datasets.seed import FILE_NAME, Session, is_seed_iv, subject_of
 
 _CLASSES = ("neutral", "sad", "fear", "happy")
@@ -19,7 +20,7 @@ class SeedIV(Dataset):
     """`eeg_raw_data/<session>/<subject>_<date>.mat`."""
 
     name = "seed_iv"
-    title = "SEED-IV"
+    title = TITLES[name]
     preprocessing = MappingProxyType({"highpass": 0.5})
 
     def __init__(self, path: str | Path | None) -> None:
