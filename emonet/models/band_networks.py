@@ -4,6 +4,7 @@ import math
 from typing import Literal
 
 import torch
+from pytorch_lightning.utilities.types import OptimizerLRScheduler
 from torch import Tensor, nn
 from torch.nn import functional
 
@@ -15,6 +16,7 @@ from emonet.models.base import Classifier, Output, Probabilities
 from emonet.models.fitted import Fitted, Standardiser
 from emonet.models.inner import class_weights, thin
 from emonet.models.layer_pictures import layer_exhibits
+from emonet.models.optimisation import Choice, Optimisation
 
 _ABSENT_LOGIT = -1e4
 _WINDOWS_PICTURED = 300
@@ -33,6 +35,7 @@ class BandNetworks(Classifier):
         balanced: Whether classes weigh equally in the loss.
         decay: Whether the rate falls along a cosine, so that the last weights have settled:
             nothing else can pick a good epoch without held-out data.
+        optimiser, scheduler: As for `Optimisation`. A scheduler takes the place of `decay`.
     """
 
     tunable = True
@@ -50,7 +53,7 @@ class BandNetworks(Classifier):
         epochs: int = 15,
         batch_size: int | None = None,
         learning_rate: float = 0.002,
-        optimiser: Literal["adam", "sgd"] = "adam",
+        optimiser: Choice = "adam",
         activation: Literal["relu", "sigmoid"] = "relu",
         loss: Literal["cross_entropy", "squared_error"] = "cross_entropy",
         standardise: bool = True,
@@ -59,10 +62,10 @@ class BandNetworks(Classifier):
         electrode_noise: float = 0.5,
         balanced: bool = True,
         decay: bool = True,
+        scheduler: Choice | None = None,
     ) -> None:
         super().__init__(schema)
         require_number("model.epochs", epochs, at_least=1)
-        require_number("model.learning_rate", learning_rate, above=0)
         require_number("model.window_noise", window_noise, at_least=0)
         require_number("model.electrode_noise", electrode_noise, at_least=0)
         if batch_size is not None:
@@ -70,6 +73,9 @@ class BandNetworks(Classifier):
         self.epochs, self.batch_size, self.learning_rate = epochs, batch_size, learning_rate
         self.optimiser, self.loss, self.joint, self.balanced = optimiser, loss, joint, balanced
         self.decay = decay
+        if scheduler is None and decay:
+            scheduler = "cosine"
+        self.optimisation = Optimisation(optimiser, scheduler, learning_rate)
         self.activate = torch.relu if activation == "relu" else torch.sigmoid
         self.window_noise, self.electrode_noise = window_noise, electrode_noise
         self.primary = Output(self.name)
@@ -118,13 +124,8 @@ class BandNetworks(Classifier):
     def batch_size_for(self, windows: int) -> int:
         return self.batch_size or min(128, max(16, windows // 10))
 
-    def configure_optimizers(self) -> torch.optim.Optimizer:
-        free = [parameter for parameter in self.parameters() if parameter.requires_grad]
-        if self.optimiser == "sgd":
-            return torch.optim.SGD(free, self.learning_rate)
-        # The fused kernel unscales by itself, which rules out gradient clipping.
-        fused = self.device.type == "cpu" and not self.trainer.gradient_clip_val
-        return torch.optim.Adam(free, self.learning_rate, fused=fused)
+    def configure_optimizers(self) -> OptimizerLRScheduler:
+        return self.optimisation.configure(self)
 
     def on_fit_start(self) -> None:
         train = self.training_windows
@@ -137,10 +138,6 @@ class BandNetworks(Classifier):
 
     def on_train_epoch_start(self) -> None:
         self._epoch: list[tuple[Tensor, Tensor]] = []
-        if self.decay:
-            elapsed = self.current_epoch / (self.trainer.max_epochs or self.epochs)
-            for group in self.trainer.optimizers[0].param_groups:
-                group["lr"] = self.learning_rate * (1 + math.cos(math.pi * elapsed)) / 2
 
     def training_step(self, batch: Windows, batch_index: int) -> Tensor:
         logits = self.logits(self.inputs(batch.views, noisy=True)).float()

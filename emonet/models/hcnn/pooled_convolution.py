@@ -44,7 +44,7 @@ class Taps(nn.Module):
         cells, across = (range(planes * side**2), 1) if occupied is None else (occupied, 2)
         self.values = len(cells) + (not self.dense)
         inputs = np.full((planes, side, side), len(cells))
-        inputs.flat[cells] = range(len(cells))
+        np.put(inputs, np.asarray(cells), np.arange(len(cells)))
         reach, pooled = (kernel + 1, kernel + across - 1), (side - kernel + 1) // 2
         fields = np.lib.stride_tricks.sliding_window_view(inputs, reach, (1, 2))[:, ::2, ::across]
         fields = fields.reshape(planes, pooled, pooled, -1, *reach).transpose(0, 4, 5, 3, 1, 2)

@@ -1,0 +1,3 @@
+# @package model.optimiser
+# Any argument of torch.optim.RMSprop is a key under model.optimiser.
+name: rmsprop

@@ -1,0 +1,3 @@
+# @package model.scheduler
+# The rate stays at model.learning_rate.
+name: constant

@@ -1,0 +1,3 @@
+# @package model.scheduler
+# OneCycleLR: step by step, the rate rises to model.learning_rate and falls again.
+name: one_cycle

@@ -1,0 +1,3 @@
+# @package model.scheduler
+# StepLR: by default the rate falls tenfold after each third of the epochs.
+name: step
