@@ -3,13 +3,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: train test lint bench
+.PHONY: train test test-slow lint bench
 
 train: $(VENV)/.installed
 	$(BIN)/python train.py $(ARGS)
 
 test: $(VENV)/.installed-for-tests
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 8 $(ARGS)
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 8 -m 'not slow' $(ARGS)
+
+test-slow: $(VENV)/.installed-for-tests
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 8 -m slow $(ARGS)
 
 lint: $(VENV)/.installed-for-lint
 	$(BIN)/ruff check .

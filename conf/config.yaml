@@ -10,6 +10,8 @@ defaults:
   - callbacks: baselines
   - trainer: default
   - experiment: hcnn
+  - optimiser: null
+  - scheduler: null
   - tune: null
   - cluster: null
 
@@ -37,7 +39,7 @@ permutation:
 
 init_from: null
 freeze: 0  # layers of init_from that stay fixed
-trust: false  # whether init_from may build classes from outside emonet
+trust: false  # true, or the names of the classes and factories from outside emonet that init_from may build
 
 shard: 0
 shards: 1

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Sequence
 from os import PathLike
 from typing import TYPE_CHECKING
 
@@ -19,13 +20,14 @@ sys.meta_path.append(MovedModules())
 
 
 def load(
-    checkpoint: str | PathLike[str], *, trust: bool = False, device: str = "cpu"
+    checkpoint: str | PathLike[str], *, trust: bool | Sequence[str] = False, device: str = "cpu"
 ) -> Recogniser:
     """Open a checkpoint, ready to predict from raw recordings.
 
     Args:
         checkpoint: A file from a run's `models/` folder.
-        trust: Allow the file to name classes from outside emonet, which runs their code.
+        trust: The classes and factories from outside emonet that the file may name, which runs
+            their code; True allows any.
         device: Where features and predictions are computed, such as `cuda`.
     """
     # Imported here so that `import emonet` and `emonet --help` do not wait for torch.

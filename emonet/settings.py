@@ -9,20 +9,23 @@ import inspect
 import types
 import typing
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import fields
-from typing import Any, TypeVar
+from dataclasses import MISSING, dataclass, fields, is_dataclass
+from typing import Any, Generic, TypeVar
 
 from emonet.errors import EmonetError, suggest
 
 T = TypeVar("T")
 TARGET = "_target_"
+# Whose code a config may name: anyone's, only emonet's, or also these classes and factories.
+Trust = bool | Sequence[str]
 _KIND_NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 
 
 def parameters(cls: Callable[..., Any]) -> dict[str, inspect.Parameter]:
     """A constructor's named arguments, and those that it passes on.
 
-    They go to its parent, unless the class names another in `passes_settings_to`.
+    They go to its parent, unless the class names another in `passes_settings_to`. `trust` is no
+    setting, so that no file can grant it to itself.
     """
     found: dict[str, inspect.Parameter] = {}
     receiver = getattr(cls, "passes_settings_to", None)
@@ -35,18 +38,27 @@ def parameters(cls: Callable[..., Any]) -> dict[str, inspect.Parameter]:
                 found.setdefault(each.name, each)
         if all(each.kind is not each.VAR_KEYWORD for each in own):
             break
+    found.pop("trust", None)
     return found
 
 
-def locate(config: Mapping[str, Any], key: str, base: type[T], trust: bool = True) -> type[T]:
+def require_trust(name: str, key: str, trust: Trust) -> None:
+    """Refuse code from outside emonet that the caller has not vouched for."""
+    named = () if isinstance(trust, bool) else [trust] if isinstance(trust, str) else trust
+    if trust is not True and name not in named:
+        raise EmonetError(
+            f"its {key} is {name}, which is not part of emonet, and building it would run that"
+            f" code. If you trust that code, pass --trust-name {name}; or --trust for the whole"
+            " file (trust=[NAME] or trust=true when training)."
+        )
+
+
+def locate(config: Mapping[str, Any], key: str, base: type[T], trust: Trust = True) -> type[T]:
     """The class that a config names. Without `trust`, nothing outside emonet is imported."""
     target = str(config.get(TARGET))
     module, _, name = target.rpartition(".")
-    if not trust and module.split(".")[0] != "emonet":
-        raise EmonetError(
-            f"its {key} is {target}, which is not part of emonet, and building it would run that"
-            " code. If you trust the file, pass --trust (trust=true when training)."
-        )
+    if module.split(".")[0] != "emonet":
+        require_trust(target, key, trust)
     try:
         cls = getattr(importlib.import_module(module), name)
     except (ImportError, AttributeError, ValueError, TypeError) as error:
@@ -78,39 +90,89 @@ def construct(cls: Callable[..., T], settings: Mapping[str, Any] | None, key: st
     return cls(**(settings or {}))
 
 
+@dataclass(frozen=True)
+class Part(Generic[T]):
+    """A class and its checked settings, from which any number of instances are built.
+
+    A class lists in `code_settings` those of its settings that name code to import, and takes an
+    argument `trust` if it builds configured classes of its own.
+
+    Attributes:
+        key: What messages call the settings.
+    """
+
+    cls: type[T]
+    settings: Mapping[str, Any]
+    key: str
+    trust: Trust = True
+
+    @classmethod
+    def of(
+        cls, config: Mapping[str, Any], key: str, base: type[T], trust: Trust = True
+    ) -> "Part[T]":
+        """The part that a config with a `_target_` describes."""
+        own = {name: value for name, value in config.items() if name != TARGET}
+        return cls(locate(config, key, base, trust), own, key, trust)
+
+    @property
+    def config(self) -> dict[str, Any]:
+        return {TARGET: target_of(self.cls), **self.settings}
+
+    def build(self, **extra: Any) -> T:
+        """A new instance. `extra` gives further arguments, and replaces settings."""
+        settings = dict(self.settings)
+        for name, value in settings.items():
+            if self.trust is True and isinstance(value, Mapping) and TARGET in value:
+                from hydra.utils import instantiate
+
+                settings[name] = instantiate(value, _convert_="all")
+        check(self.cls, settings, self.key)
+        for name in getattr(self.cls, "code_settings", ()):
+            if settings.get(name) is not None:
+                require_trust(str(settings[name]), f"{self.key}.{name}", self.trust)
+        for name, each in parameters(self.cls).items():
+            if each.default is each.empty and name not in settings and name not in extra:
+                raise EmonetError(f"{self.cls.__name__} needs the setting {self.key}.{name}.")
+        if "trust" in inspect.signature(self.cls).parameters:
+            extra = {"trust": self.trust, **extra}
+        return self.cls(**settings | extra)
+
+
 def build(
-    config: Mapping[str, Any], key: str, base: type[T], trust: bool = True, **extra: Any
+    config: Mapping[str, Any], key: str, base: type[T], trust: Trust = True, **extra: Any
 ) -> T:
     """The object that a config with a `_target_` describes."""
-    cls = locate(config, key, base, trust)
-    settings = {name: value for name, value in config.items() if name != TARGET}
-    for name, value in settings.items():
-        if trust and isinstance(value, Mapping) and TARGET in value:
-            from hydra.utils import instantiate
-
-            settings[name] = instantiate(value, _convert_="all")
-    check(cls, settings, key)
-    for name, each in parameters(cls).items():
-        if each.default is each.empty and name not in settings and name not in extra:
-            raise EmonetError(f"{cls.__name__} needs the setting {key}.{name}.")
-    return cls(**settings, **extra)
+    return Part.of(config, key, base, trust).build(**extra)
 
 
 def complete(config: Mapping[str, Any], key: str, base: type) -> dict[str, Any]:
     """A config with every plain default of its class written out."""
-    defaults = {
-        name: plain(each.default)
-        for name, each in parameters(locate(config, key, base)).items()
-        if isinstance(each.default, bool | int | float | str | tuple | Mapping | None)
+    return {TARGET: config[TARGET], **defaults_of(locate(config, key, base)), **config}
+
+
+def defaults_of(cls: type) -> dict[str, Any]:
+    """The defaults of a class's settings, as far as they are plain values."""
+    defaults = {name: each.default for name, each in parameters(cls).items()}
+    if is_dataclass(cls):
+        made = (each for each in fields(cls) if each.init)
+        defaults |= {
+            at.name: at.default_factory() for at in made if at.default_factory is not MISSING
+        }
+    return {
+        name: plain(default)
+        for name, default in defaults.items()
+        if isinstance(default, bool | int | float | str | tuple | list | Mapping | None)
     }
-    return {TARGET: config[TARGET], **defaults, **config}
+
+
+def target_of(cls: type) -> str:
+    return f"{cls.__module__}.{cls.__qualname__}"
 
 
 def config_of(instance: Any) -> dict[str, Any]:
     """The config that rebuilds a dataclass."""
-    cls = type(instance)
     values = {each.name: getattr(instance, each.name) for each in fields(instance) if each.init}
-    return {TARGET: f"{cls.__module__}.{cls.__qualname__}", **plain(values)}
+    return {TARGET: target_of(type(instance)), **plain(values)}
 
 
 def plain(value: Any) -> Any:

@@ -18,7 +18,7 @@ from emonet.preprocess.steps import Preprocess
 from emonet.training.experiment import SELECTION_KEYS
 from emonet.training.run_folder import flatten
 
-_SWITCHES = ("audit", "resume", "save_models", "pictures", "trust", "tuning", "permutation.retrain")
+_SWITCHES = ("audit", "resume", "save_models", "pictures", "tuning", "permutation.retrain")
 _BASES: dict[str, type] = {
     "data": Dataset,
     "preprocess": Preprocess,
@@ -48,6 +48,8 @@ def resolved(composed: DictConfig) -> dict[str, Any]:
     for key, value in flatten(config).items():
         if key in _SWITCHES and not isinstance(value, bool):
             raise EmonetError(f"{key}={value} is not usable. Give true or false, without quotes.")
+    if not isinstance(config["trust"], bool | list):
+        raise EmonetError(f"trust={config['trust']} is not usable. Give true, false or [NAME].")
     require_number(
         "permutation.draws", config["permutation"]["draws"], at_least=1, at_most=100_000, whole=True
     )

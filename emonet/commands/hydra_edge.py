@@ -149,7 +149,11 @@ def _hydra_overrides(overrides: Sequence[str], sweeping: bool) -> list[str]:
             value = ",".join(map(_quoted, value.split(","))) if is_list else _quoted(value)
         if key == "out" and "${" not in value and value != "null":
             sweep_folder = value
-        translated.append(f"{'++' * bool(_CLASS_SETTING.fullmatch(key))}{key}{equals}{value}")
+        if key == "features.bands" and value.startswith("{"):
+            # They replace the bands of a saved config, which Hydra would merge them with.
+            translated.append("++features.bands=null")
+        prefix = "++" if _CLASS_SETTING.fullmatch(key) else ""
+        translated.append(f"{prefix}{key}{equals}{value}")
     return [*_QUIET_HYDRA, f"hydra.sweep.dir={sweep_folder}", *translated]
 
 

@@ -1,15 +1,18 @@
-"""What the fold loop asks of every model."""
+"""What the fold loop, and a plain `Trainer`, ask of every model."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import torch
 from pytorch_lightning import LightningModule
 from torch import Tensor
+from torchmetrics import MetricCollection
 
 from emonet.datamodules.windows import Schema, Views, Windows
 from emonet.errors import EmonetError
 from emonet.exhibit import Exhibit
 from emonet.features.tensors import full_precision
+from emonet.models.metrics import window_metrics
 
 _WINDOWS_PER_PREDICTION = 1024
 
@@ -57,6 +60,8 @@ class Classifier(LightningModule):
         self.comparisons = True
         self.notes: dict[str, Any] = {}
         self.notices: list[str] = []
+        # In a plain dict, so that they are no part of the model.
+        self._metrics: dict[str, MetricCollection] = {}
 
     @property
     def n_classes(self) -> int:
@@ -68,6 +73,7 @@ class Classifier(LightningModule):
         return self.trainer.datamodule.train_on(self.device)  # type: ignore[attr-defined]
 
     def batch_size_for(self, windows: int) -> int:
+        """Windows per training step, given how many there are in all."""
         return windows
 
     def forward(self, views: Views) -> Probabilities:
@@ -88,6 +94,43 @@ class Classifier(LightningModule):
         self.train(was_training)
         return {name: torch.cat([part[name] for part in parts]).float().cpu() for name in parts[0]}
 
+    def settle(self) -> None:
+        """Fit whatever follows from the present weights, such as an SVM on a network's outputs.
+
+        During a fit it is called before each validation and each checkpoint, without gradients.
+        """
+
+    def log_curves(self, values: Mapping[str, float]) -> None:
+        """Write this epoch's values to every logger. Unlike `log`, no callback can monitor them."""
+        for logger in self.loggers:
+            logger.log_metrics({**values, "epoch": self.current_epoch}, self.global_step - 1)
+
+    def on_validation_start(self) -> None:
+        if not self.trainer.sanity_checking:
+            self._settle_if_fitting()
+
+    def validation_step(self, batch: Windows, batch_index: int) -> None:
+        # Lightning's sanity check comes before anything is fitted.
+        if not self.trainer.sanity_checking:
+            self._measure(batch, "val_")
+
+    def on_validation_epoch_end(self) -> None:
+        self._log_measures("val_")
+
+    def test_step(self, batch: Windows, batch_index: int) -> None:
+        self._measure(batch, "test_")
+
+    def on_test_epoch_end(self) -> None:
+        self._log_measures("test_")
+
+    def predict_step(self, batch: Windows, batch_index: int) -> Tensor:
+        """The primary output's probabilities, shape (windows, classes)."""
+        return self.predict(batch.views)[self.primary]
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        self._settle_if_fitting()
+        checkpoint["state_dict"] = self.state_dict()
+
     def exhibits(self, train: Windows) -> list[Exhibit]:
         """Pictures of the fitted model. Called once per fold, so keep it cheap."""
         return []
@@ -99,6 +142,20 @@ class Classifier(LightningModule):
     def start_from(self, fitted: "Classifier", freeze: int = 0) -> None:
         """Take a fitted model's weights as the start, with its first `freeze` layers fixed."""
         raise EmonetError(f"{self.primary.model} has no weights to tune. Leave init_from out.")
+
+    def _settle_if_fitting(self) -> None:
+        if self.trainer.state.fn == "fit" and not self.trainer.state.finished:
+            with torch.no_grad(), full_precision(self.device):
+                self.settle()
+
+    def _measure(self, batch: Windows, prefix: str) -> None:
+        if prefix not in self._metrics:
+            self._metrics[prefix] = window_metrics(self.n_classes, prefix).cpu()
+        self._metrics[prefix].update(self.predict(batch.views)[self.primary], batch.labels.cpu())
+
+    def _log_measures(self, prefix: str) -> None:
+        if prefix in self._metrics:
+            self.log_dict(self._metrics.pop(prefix).compute())
 
 
 class ShallowClassifier(Classifier):
@@ -116,6 +173,8 @@ class ShallowClassifier(Classifier):
         if self.current_epoch == 0:
             with torch.no_grad(), full_precision(self.device):
                 self.fit(batch)
+            # It counts as a step, or `ModelCheckpoint` would see nothing new to save.
+            self.optimizers().step()  # type: ignore[union-attr]
         self.trainer.should_stop = True
 
     def configure_optimizers(self) -> None:

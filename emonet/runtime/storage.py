@@ -64,8 +64,11 @@ def to_json(value: Any, indent: int | None = None) -> str:
 def write_archive(path: Path, record: Any, arrays: Mapping[str, np.ndarray]) -> None:
     """Save a JSON record and arrays as one `.npz` file."""
     encoded = np.frombuffer(to_json(record).encode(errors="surrogatepass"), dtype=np.uint8)
-    with replacing(path) as file:
-        np.savez(file, allow_pickle=False, **{_RECORD: encoded}, **arrays)
+    # `np.savez` cannot be told to refuse pickles before NumPy 2.2.
+    with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
+        for name, array in {_RECORD: encoded, **arrays}.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
 
 
 def read_archive(path: Path, without: str | None = None) -> tuple[Any, Arrays]:

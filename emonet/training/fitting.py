@@ -19,6 +19,7 @@ _QUIET = {
     "enable_checkpointing": False,
     "enable_model_summary": False,
     "enable_progress_bar": False,
+    "limit_val_batches": 0,
 }
 
 

@@ -47,7 +47,7 @@ class Recipe:
     seed: int
     start: Path | None = None
     freeze: int = 0
-    trust: bool = False
+    trust: settings.Trust = False
 
     def new_model(self, schema: Schema, start: Classifier | None = None) -> Classifier:
         model = settings.build(self.model, "model", Classifier, schema=schema)

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from torch import Tensor
 
-from emonet.datamodules.scaling import scale_together
+from emonet.datamodules.scaling import fit_standardisation, standardised
 from emonet.datamodules.windows import Axes, Views
 from emonet.errors import EmonetError, require_number
 from emonet.exhibit import Exhibit
@@ -74,6 +74,8 @@ class Extractor(ABC):
         scale_per_subject: Standardise by each subject's own windows, unlabelled, test included.
         per_channel: Whether a channel's features depend on that channel alone.
         baseline_views: The views that the baselines read; by default all.
+        half_views: Large views, within ±65,504, that are served in float16 to save memory. A model
+            widens each batch with `.float()`.
     """
 
     window: float = 1.0
@@ -85,6 +87,7 @@ class Extractor(ABC):
 
     per_channel: ClassVar[bool] = False
     baseline_views: ClassVar[tuple[str, ...]] = ()
+    half_views: ClassVar[tuple[str, ...]] = ()
 
     def __post_init__(self) -> None:
         require_number("features.window", self.window, at_least=0.1)
@@ -118,9 +121,18 @@ class Extractor(ABC):
             for name, view in views.items()
         }
 
+    def fit_scaling(self, trials: Sequence[Arrays]) -> Arrays:
+        """What `scale_per_subject` learns from one person's unlabelled trials."""
+        return fit_standardisation(trials)
+
+    def apply_scaling(self, views: Arrays, scaling: Arrays) -> Arrays:
+        """Any windows of that person, each scaled alone by what `fit_scaling` returned."""
+        return standardised(views, scaling)
+
     def scale_together(self, trials: list[Arrays], sessions: Sequence[str]) -> list[Arrays]:
         """One subject's trials, given their sessions, as `scale_per_subject` makes them."""
-        return scale_together(trials)
+        scaling = self.fit_scaling(trials)
+        return [self.apply_scaling(views, scaling) for views in trials]
 
     def check_rate(self, sfreq: float) -> None:  # noqa: B027
         """Refuse recordings made at this rate, if resampling would only hide what they lack."""

@@ -1,0 +1,47 @@
+"""What `Trainer.validate` and `Trainer.test` report."""
+
+import torch
+from torch import Tensor
+from torchmetrics import MeanMetric, MetricCollection
+from torchmetrics.classification import MulticlassAccuracy, MulticlassF1Score, MulticlassStatScores
+
+_LEAST_PROBABILITY = 1e-12
+
+
+class BalancedAccuracy(MulticlassStatScores):
+    """The mean recall of the classes that occur.
+
+    Macro recall would also count a class that is predicted but never occurs, as 0.
+    """
+
+    higher_is_better = True
+
+    def __init__(self, n_classes: int) -> None:
+        super().__init__(n_classes, average="none", validate_args=False)
+
+    def compute(self) -> Tensor:
+        hits, _, _, _, support = super().compute().unbind(-1)
+        return (hits / support).nanmean()
+
+
+class CrossEntropy(MeanMetric):
+    """The mean of −ln p(true class), from probabilities of shape (windows, classes)."""
+
+    higher_is_better = False
+
+    def update(self, p: Tensor, labels: Tensor) -> None:  # type: ignore[override]
+        super().update(-torch.log(p.gather(1, labels[:, None]).clamp_min(_LEAST_PROBABILITY)))
+
+
+def window_metrics(n_classes: int, prefix: str) -> MetricCollection:
+    """`loss`, `balanced_accuracy`, `accuracy` and `f1`, each updated with (p, labels)."""
+    return MetricCollection(
+        {
+            "loss": CrossEntropy(),
+            "balanced_accuracy": BalancedAccuracy(n_classes),
+            "accuracy": MulticlassAccuracy(n_classes, average="micro", validate_args=False),
+            "f1": MulticlassF1Score(n_classes, validate_args=False),
+        },
+        prefix=prefix,
+        compute_groups=False,
+    )
