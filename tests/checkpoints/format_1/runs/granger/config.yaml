@@ -1,0 +1,83 @@
+system: granger
+data:
+  _target_: emonet.datasets.simulated.SimulatedDataset
+  n_subjects: 1
+  sessions: 1
+  trials_per_class: 6
+  seconds: 6
+  classes:
+  - calm
+  - tense
+  channels:
+  - T7
+  - T8
+  - P3
+  - P4
+  sfreq: 128.0
+  effect: 0.6
+  gaze: true
+  seed: 0
+  target: null
+  threshold: null
+  subjects: null
+  set_aside: null
+  electrodes: null
+out: null
+cache: null
+seed: 0
+jobs: 1
+resume: false
+save_models: true
+pictures: false
+audit: false
+permutation:
+  draws: 1000
+  retrain: false
+init_from: null
+freeze: 0
+trust: false
+shard: 0
+shards: 1
+tuning: false
+preprocess:
+  _target_: emonet.preprocess.steps.Preprocess
+  resample: auto
+  highpass: auto
+  lowpass: auto
+  notch: auto
+  reference: auto
+  ica: auto
+  baseline: auto
+features:
+  _target_: emonet.datamodules.extractors.granger.GrangerFeatures
+  window: 3.0
+  step: null
+  sfreq: 128.0
+  smoothing: null
+  smoothing_span: 5
+  scale_per_subject: false
+  max_pairs: 32
+  order: 5
+  max_order: 10
+  directions: both
+  band_pairs: adjacent
+model:
+  _target_: emonet.models.granger.classifier.GrangerClassifier
+  reducer: atd
+  fusion: weighted
+  candidates: 3
+  exhaustive: false
+  combinations: false
+  svm: null
+protocol:
+  _target_: emonet.evaluation.protocols.TrialProtocol
+  folds: 2
+  test_size: null
+  repeats: 1
+  pooled: false
+  train_per_class: null
+callbacks: {}
+trainer:
+  accelerator: auto
+  devices: 1
+  max_epochs: null

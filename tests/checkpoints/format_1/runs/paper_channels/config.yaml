@@ -1,0 +1,88 @@
+system: channels
+data:
+  _target_: emonet.datasets.simulated.SimulatedDataset
+  n_subjects: 1
+  sessions: 1
+  trials_per_class: 6
+  seconds: 9
+  classes:
+  - calm
+  - tense
+  channels:
+  - T7
+  - T8
+  - P3
+  - P4
+  sfreq: 128.0
+  effect: 0.6
+  gaze: true
+  seed: 0
+  target: null
+  threshold: null
+  subjects: null
+  set_aside: null
+  electrodes: null
+out: null
+cache: null
+seed: 0
+jobs: 1
+resume: false
+save_models: true
+pictures: false
+audit: false
+permutation:
+  draws: 1000
+  retrain: false
+init_from: null
+freeze: 0
+trust: false
+shard: 0
+shards: 1
+tuning: false
+preprocess:
+  _target_: emonet.preprocess.steps.Preprocess
+  resample: 256
+  highpass: 1
+  lowpass: 45
+  notch: 50
+  reference: auto
+  ica: false
+  baseline: optional
+features:
+  _target_: emonet.datamodules.extractors.higuchi.HiguchiFeatures
+  window: 3.0
+  step: null
+  sfreq: 256.0
+  smoothing: null
+  smoothing_span: 5
+  scale_per_subject: false
+  kmax: 10
+model:
+  _target_: emonet.models.channels.ChannelSelector
+  best: 2
+  view: FH+FS
+  classifier: svm
+  standardise: false
+  svm:
+    costs:
+    - 4
+    gammas:
+    - 7
+    relative: false
+    balanced: false
+  knn:
+    neighbours:
+    - 3
+    balanced: false
+protocol:
+  _target_: emonet.evaluation.protocols.WindowProtocol
+  folds: 2
+  test_size: null
+  repeats: 1
+  pooled: true
+  per_session: false
+callbacks: {}
+trainer:
+  accelerator: auto
+  devices: 1
+  max_epochs: null
