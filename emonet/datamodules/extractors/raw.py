@@ -14,6 +14,7 @@ from emonet.trial import Layout
 
 # In µV: far below any amplifier's noise.
 _LEAST_AMPLITUDE = 1e-4
+_LARGEST_HALF = 65504.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +26,7 @@ class RawFeatures(EntropyFeatures):
     """
 
     baseline_views = ("de",)
+    half_views = ("raw",)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -50,6 +52,8 @@ class RawFeatures(EntropyFeatures):
         entropy = super().extract(segment)
         windows = segment.cut(segment.signal)
         raw = windows - windows.mean(-1, keepdim=True)
+        # Rounded as it is stored, so that a checkpoint predicts from what training saw.
+        raw = raw.clamp(-_LARGEST_HALF, _LARGEST_HALF).half().float()
         return Extracted({"raw": raw, **entropy.views}, entropy.summaries)
 
     def relative_to(self, views: Arrays, rest: Arrays) -> Arrays:
@@ -57,14 +61,11 @@ class RawFeatures(EntropyFeatures):
         entropy = super().relative_to({"de": views["de"]}, rest)
         return {"raw": views["raw"] * _gain([rest["raw"]]), **entropy}
 
-    def scale_together(self, trials: list[Arrays], sessions: Sequence[str]) -> list[Arrays]:
+    def fit_scaling(self, trials: Sequence[Arrays]) -> Arrays:
         """Each channel in units of its amplitude over all the subject's windows."""
         gain = _gain([views["raw"] for views in trials])
-        entropies = super().scale_together([{"de": views["de"]} for views in trials], sessions)
-        return [
-            {"raw": views["raw"] * gain, **entropy}
-            for views, entropy in zip(trials, entropies, strict=True)
-        ]
+        entropy = super().fit_scaling([{"de": views["de"]} for views in trials])
+        return {"raw": np.stack([np.zeros_like(gain), gain]), **entropy}
 
 
 def _gain(trials: Sequence[np.ndarray]) -> np.ndarray:

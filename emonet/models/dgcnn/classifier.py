@@ -1,0 +1,112 @@
+"""DGCNN as a system: its settings, its training noise and its picture."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from emonet.datamodules.windows import Schema, Views, Windows
+from emonet.errors import EmonetError, require_number
+from emonet.exhibit import Exhibit
+from emonet.models.base import Output
+from emonet.models.dgcnn.layers import GraphNetwork
+from emonet.models.fitted import Standardiser
+from emonet.models.network import NetworkClassifier
+from emonet.models.optimisation import Choice, Optimisation
+
+_MOST_WEIGHTS = 100_000_000
+
+
+class DGCNN(NetworkClassifier):
+    """Electrodes are nodes, with a value per band as their features. The edges are learned.
+
+    Args:
+        order: The number of Chebyshev terms. With 2, a node sees itself and its neighbours.
+        filters: Features per node after the graph filters.
+        hidden: Units of the dense layer, and `dropout` the share of them dropped in training.
+        window_noise: Deviation of one training offset per window, in standardised units.
+        electrode_noise: The same, of one offset per electrode and band.
+        batch_size: By default a tenth of the training windows, from 16 to 64.
+    """
+
+    primary = Output("dgcnn")
+    network: GraphNetwork
+
+    def __init__(
+        self,
+        schema: Schema,
+        order: int = 2,
+        filters: int = 32,
+        hidden: int = 64,
+        dropout: float = 0.5,
+        window_noise: float = 0.7,
+        electrode_noise: float = 0.5,
+        epochs: int = 20,
+        batch_size: int | None = None,
+        learning_rate: float = 0.001,
+        optimiser: Choice = "adamw",
+        scheduler: Choice | None = "cosine",
+    ) -> None:
+        optimisation = Optimisation(optimiser, scheduler, learning_rate)
+        super().__init__(schema, epochs, batch_size, optimisation)
+        self.save_hyperparameters(logger=False)
+        require_number("model.order", order, at_least=1, at_most=16)
+        require_number("model.filters", filters, at_least=1)
+        require_number("model.hidden", hidden, at_least=1)
+        require_number("model.dropout", dropout, at_least=0, below=1)
+        require_number("model.window_noise", window_noise, at_least=0)
+        require_number("model.electrode_noise", electrode_noise, at_least=0)
+        self.window_noise, self.electrode_noise = window_noise, electrode_noise
+        self.view = _view_of_nodes(schema)
+        bands, channels = map(len, schema["views"][self.view].values())
+        weights = channels**2 + filters * (order * bands + channels * hidden)
+        if weights + hidden * self.n_classes > _MOST_WEIGHTS:
+            raise EmonetError(
+                f"dgcnn would be past the limit of {_MOST_WEIGHTS:,} weights. Lower model.filters"
+                " or model.hidden."
+            )
+        self.architecture = (order, filters, hidden)
+        self.scaler = Standardiser()
+        self.network = GraphNetwork(bands, channels, self.n_classes, *self.architecture, dropout)
+
+    @property
+    def method(self) -> str:
+        order, filters, hidden = self.architecture
+        return (
+            f"A DGCNN (Song, Zheng, Song and Cui, 2018) learned a graph of the electrodes, with"
+            f" {filters} Chebyshev filters of order {order} and a dense layer of {hidden} units."
+        )
+
+    def augmented(self, x: Tensor) -> Tensor:
+        if self.window_noise:
+            x = x + self.window_noise * torch.randn_like(x[:, :1, :1])
+        if self.electrode_noise:
+            x = x + self.electrode_noise * torch.randn_like(x)
+        return x
+
+    def embed(self, views: Views) -> Tensor:
+        return self.network.embed(self.scaler(views[self.view]))
+
+    def exhibits(self, train: Windows) -> list[Exhibit]:
+        channels = self.schema["views"][self.view]["channel"]
+        if len(channels) < 2 or self.network.order < 2:
+            return []
+        edges = self.network.graph.adjacency().detach().float().cpu().numpy()
+        np.fill_diagonal(edges, np.nan)
+        return [
+            Exhibit(
+                "Strongest learned edges",
+                "head_graph",
+                edges,
+                {"channel": channels, "neighbour": channels},
+                caption="The adjacency before normalisation, averaged over folds. All edges start"
+                " equal. They show what the network combines, not how the brain is connected.",
+                unit="weight",
+            )
+        ]
+
+
+def _view_of_nodes(schema: Schema) -> str:
+    for name, axes in schema["views"].items():
+        if list(axes) == ["band", "channel"]:
+            return name
+    raise EmonetError("dgcnn needs a value per band and electrode. Use features=de.")

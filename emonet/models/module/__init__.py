@@ -1,0 +1,5 @@
+"""Any network on raw windows."""
+
+from emonet.models.module.classifier import ModuleClassifier
+
+__all__ = ["ModuleClassifier"]
