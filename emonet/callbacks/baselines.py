@@ -1,21 +1,25 @@
 """Shallow baselines, fitted on the same fold as the model when its training ends."""
 
+import math
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import torch
 from pytorch_lightning import Callback, LightningModule, Trainer
 
-from emonet.datamodules.windows import Schema, Views, Windows, joined
+from emonet.datamodules.index import NO_STIMULUS, Facts
+from emonet.datamodules.windows import Schema, Views, Windows, chosen_views, joined
 from emonet.models.base import Output, Probabilities
 from emonet.models.fitted import Standardiser
-from emonet.models.inner import thin, thinning_notices
+from emonet.models.inner import class_weights, thin, thinning_notices
 from emonet.models.knn import KNN
 from emonet.models.svm import SVM
 
 _WINDOWS_PER_PREDICTION = 2048
+_CLEAR_LEAD = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,12 +28,15 @@ class FoldView:
 
     Attributes:
         precedence: The order in which classes win a tie between training counts.
+        train_facts, test_facts: `WindowIndex.facts` of the same windows.
     """
 
     schema: Schema
     train: Windows
     test: Views
     precedence: Sequence[int] = ()
+    train_facts: Facts | None = None
+    test_facts: Facts | None = None
 
 
 class Baseline(Callback):
@@ -53,20 +60,75 @@ class Baseline(Callback):
 
 
 class MajorityBaseline(Baseline):
-    """Always answers the class with the most training trials (or windows, sessions, subjects)."""
+    """Always answers the commonest class of the training set.
+
+    Trials are counted, since the folds are stratified by them, but a class is passed over if
+    another has half as many windows again. Where windows are held out, they are counted.
+    """
 
     def evaluate(self, device: torch.device) -> None:
         train, n_classes = self.fold.train, len(self.fold.schema["classes"])
-        groups = (train.groups * n_classes + train.labels).unique()
-        counts = torch.bincount(groups % n_classes, minlength=n_classes).tolist()
-        answer = max(self.fold.precedence or range(n_classes), key=counts.__getitem__)
-        windows = len(next(iter(self.fold.test.values())))
+        labels, groups = train.labels.cpu().numpy(), train.groups.cpu().numpy()
+        trials = self.fold.train_facts.trial if self.fold.train_facts else groups
+        counts = np.bincount(np.unique([labels, groups, trials], axis=1)[0], minlength=n_classes)
+        windows = np.bincount(labels, minlength=n_classes)
+        counts[_CLEAR_LEAD * windows <= windows.max()] = 0
+        answer = max([*self.fold.precedence, *range(n_classes)], key=counts.__getitem__)
+        tested = len(next(iter(self.fold.test.values())))
         certain = torch.eye(n_classes, device="cpu")[answer]
-        self.predictions = {Output("majority"): certain.expand(windows, -1)}
+        self.predictions = {Output("majority"): certain.expand(tested, -1)}
+
+
+class _FactBaseline(Baseline):
+    """What one of the `Facts` predicts alone: a class-balanced vote of the training trials."""
+
+    name: str
+
+    def evaluate(self, device: torch.device) -> None:
+        train, test = self.fold.train_facts, self.fold.test_facts
+        if train is None or test is None or self.name in train.unknown:
+            return
+        first = np.unique(train.trial, return_index=True)[1]
+        labels, n_classes = self.fold.train.labels.cpu()[first], len(self.fold.schema["classes"])
+        votes = np.diag(class_weights(labels, n_classes).numpy())[labels.numpy()]
+        values, window = np.unique(getattr(test, self.name), return_inverse=True)
+        voters = self._voters(values, getattr(train, self.name)[first])
+        # Rounded, so that a tie is a tie in every fold and the first class wins it.
+        shares = (voters @ votes / (voters @ votes).sum(1, keepdims=True)).round(5)
+        self.predictions = {Output(self.name): torch.from_numpy(shares[window]).float()}
+
+    def _voters(self, values: np.ndarray, known: np.ndarray) -> np.ndarray:
+        """The n training trials with the same value, or else the √n nearest; shape (values, n)."""
+        distances = np.abs(values[:, None] - known)
+        ranked = np.sort(distances, axis=1)
+        reach = np.where(ranked[:, 0] == 0, 0, ranked[:, math.isqrt(len(known)) - 1])
+        return (distances <= reach[:, None]).astype(float)
+
+
+class StimulusBaseline(_FactBaseline):
+    """Answers as the training trials with the same stimulus did, or at chance for a new one."""
+
+    name = "stimulus"
+
+    def _voters(self, values: np.ndarray, known: np.ndarray) -> np.ndarray:
+        same = (values[:, None] == known) & (known != NO_STIMULUS)
+        return np.where(same.any(1, keepdims=True), same, 1.0)
+
+
+class OrderBaseline(_FactBaseline):
+    """Answers as the training trials at the nearest places in their sessions did."""
+
+    name = "order"
+
+
+class LengthBaseline(_FactBaseline):
+    """Answers as the training trials of the nearest lengths did."""
+
+    name = "length"
 
 
 class _FeatureBaseline(Baseline):
-    """A classifier on all standardised features, and on each band of a lone DE view."""
+    """A classifier on the schema's baseline views, standardised, and on each band of DE alone."""
 
     name: str
 
@@ -77,14 +139,17 @@ class _FeatureBaseline(Baseline):
     @torch.no_grad()
     def evaluate(self, device: torch.device) -> None:
         schema, train, limit = self.fold.schema, self.fold.train, self.classifier.max_windows
+        names = schema.get("baseline_views") or list(schema["views"])
+        train = replace(train, views=chosen_views(train.views, names))
+        test = chosen_views(self.fold.test, names)
         self.notices += thinning_notices(f"The {self.name} baseline", len(train), limit)
         if len(train) > limit:
             train = train[thin(train.labels, limit)]
         train = train.to(device)
-        inputs = {"all": (joined(train.views), joined(self.fold.test))}
-        if self.per_band and list(schema["views"]) == ["de"]:
+        inputs = {"all": (joined(train.views), joined(test))}
+        if self.per_band and names == ["de"]:
             for at, band in enumerate(schema["views"]["de"]["band"]):
-                inputs[band] = train.views["de"][:, at], self.fold.test["de"][:, at]
+                inputs[band] = train.views["de"][:, at], test["de"][:, at]
         for view, (seen, unseen) in inputs.items():
             scaler = Standardiser().fit(seen)
             self.classifier.fit(scaler(seen), train.labels, train.groups, len(schema["classes"]))

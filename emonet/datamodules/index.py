@@ -3,16 +3,36 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from emonet.datamodules.labels import Labelling, ratings_of
-from emonet.datamodules.windows import RATING_CLASSES, UNLABELLED
+from emonet.datamodules.windows import RATING_CLASSES, UNLABELLED, cross_groups
 from emonet.errors import EmonetError
 from emonet.trial import TrialInfo
 
 Group = Literal["window", "trial", "session", "subject"]
+NO_STIMULUS = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Facts:
+    """What is known of some windows without their signal or label, in arrays of shape (windows,).
+
+    Attributes:
+        trial, stimulus: Their numbers in the index; `NO_STIMULUS` where none is named.
+        order: The trial's place in its session.
+        length: Seconds from the trial's first window to its last.
+        unknown: The facts that the study gives for no trial. An order of 0 is not known.
+    """
+
+    trial: np.ndarray
+    stimulus: np.ndarray
+    order: np.ndarray
+    length: np.ndarray
+    unknown: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +42,7 @@ class WindowIndex:
     Attributes:
         infos, labels, ratings: One item per trial; labels index `classes`.
         trial, start: One item per window: its trial's number, and its time in seconds.
+        unseen_stimuli: Whether `groups` keeps stimuli apart too.
     """
 
     classes: list[str]
@@ -30,6 +51,7 @@ class WindowIndex:
     ratings: dict[str, np.ndarray]
     trial: np.ndarray
     start: np.ndarray
+    unseen_stimuli: bool = False
 
     @classmethod
     def of(
@@ -76,16 +98,47 @@ class WindowIndex:
         """The rows of these trials' windows, in increasing order."""
         return np.flatnonzero(np.isin(self.trial, trials))
 
+    @cached_property
+    def stimuli(self) -> np.ndarray:
+        """A number for each trial's stimulus, in order of appearance, or `NO_STIMULUS`."""
+        names = dict.fromkeys(info.stimulus for info in self.infos if info.stimulus is not None)
+        numbers: dict[str | None, int] = {name: at for at, name in enumerate(names)}
+        return np.array([numbers.get(info.stimulus, NO_STIMULUS) for info in self.infos])
+
     def groups(self, kind: Group, rows: np.ndarray) -> np.ndarray:
-        """A number for the window, trial, session or subject of each row."""
+        """A number for the window, trial, session or subject of each row.
+
+        With `unseen_stimuli`, a stimulus stands for its trials, and sessions or subjects that
+        share stimuli are crossed with them.
+        """
         if kind == "window":
             return rows
+        trials = self.trial[rows]
         if kind == "trial":
-            return self.trial[rows]
+            return self.stimuli[trials] if self.unseen_stimuli else trials
         owners = [
             f"{info.subject}\0{info.session if kind == 'session' else ''}" for info in self.infos
         ]
-        return np.unique(np.array(owners, dtype=object), return_inverse=True)[1][self.trial[rows]]
+        units = np.unique(np.array(owners, dtype=object), return_inverse=True)[1][trials]
+        if self.unseen_stimuli:
+            pairs = cross_groups(units, self.stimuli[trials])
+            if len(np.unique(pairs)) > len(np.unique(self.stimuli[trials])):
+                return pairs
+        return units
+
+    def facts(self, rows: np.ndarray) -> Facts:
+        """What these rows' trials showed, when and for how long."""
+        listed = Counter[tuple[str, str]]()
+        order = []
+        for info in self.infos:
+            listed[info.subject, info.session] += 1
+            order.append(listed[info.subject, info.session] if info.order is None else info.order)
+        trials = self.trial[rows]
+        first, after = (np.searchsorted(self.trial, trials, side) for side in ("left", "right"))
+        length = (self.start[after - 1] - self.start[first]).round(3)
+        known = {"stimulus": (self.stimuli != NO_STIMULUS).any(), "order": any(order)}
+        unknown = tuple(name for name, given in known.items() if not given)
+        return Facts(trials, self.stimuli[trials], np.array(order)[trials], length, unknown)
 
     def relabelled(self, donors: np.ndarray) -> "WindowIndex":
         """The same windows, with each trial labelled and rated as its donor is."""

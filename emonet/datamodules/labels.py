@@ -51,6 +51,8 @@ def ratings_of(infos: Sequence[TrialInfo]) -> list[str]:
 def targets_of(infos: Sequence[TrialInfo]) -> list[str]:
     """Every value of `data.target` that these trials allow."""
     ratings = ratings_of(infos)
-    labelled = any(info.label is not None for info in infos)
-    both = all(rating in ratings for rating in _QUADRANT_RATINGS)
-    return ["label"] * labelled + ratings + ["quadrant"] * both
+    targets = ["label"] if any(info.label is not None for info in infos) else []
+    targets += ratings
+    if all(rating in ratings for rating in _QUADRANT_RATINGS):
+        targets.append("quadrant")
+    return targets

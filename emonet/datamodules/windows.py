@@ -1,9 +1,10 @@
 """Windows of named views: what a model is fitted on, and what a batch is."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NotRequired, TypedDict
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -12,6 +13,7 @@ Axes = dict[str, list[str]]
 Views = dict[str, Tensor]
 UNLABELLED = -1
 RATING_CLASSES = ["high", "low"]
+_STIMULUS_STEP = 2**32
 
 
 class Schema(TypedDict):
@@ -40,7 +42,8 @@ class Windows:
         views: Float32 features.
         labels: Indices into the schema's classes. Some classes may not occur.
         groups: The unit that the protocol holds out (trial, session, subject or window).
-            An inner split must keep each group on one side.
+            An inner split must keep each group on one side. Under `protocol.unseen_stimuli`
+            it is the stimulus, or a pair of `cross_groups`; `inner_splits` honours both.
         ratings: Indices into `RATING_CLASSES`, or `UNLABELLED`.
     """
 
@@ -65,6 +68,22 @@ class Windows:
             change(self.groups),
             {name: change(labels) for name, labels in self.ratings.items()},
         )
+
+
+def cross_groups(units: np.ndarray, stimuli: np.ndarray) -> np.ndarray:
+    """One number for each pair of a subject or session and a stimulus, all of shape (windows,)."""
+    return units + (stimuli.astype(np.int64) + 1) * _STIMULUS_STEP
+
+
+def split_groups(groups: np.ndarray) -> list[np.ndarray]:
+    """What a split must keep apart: the units and stimuli of `cross_groups`, or plain groups."""
+    stimuli, units = np.divmod(groups.astype(np.int64), _STIMULUS_STEP)
+    return [units, stimuli - 1] if (stimuli > 0).all() else [groups]
+
+
+def chosen_views(views: Views, names: Sequence[str] | None) -> Views:
+    """The named views, or all of them."""
+    return {name: views[name] for name in names or views}
 
 
 def joined(views: Views) -> Tensor:

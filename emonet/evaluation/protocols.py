@@ -9,12 +9,15 @@ from typing import ClassVar
 import numpy as np
 from sklearn.model_selection import StratifiedGroupKFold
 
-from emonet.datamodules.index import Group, WindowIndex
+from emonet.datamodules.index import NO_STIMULUS, Group, WindowIndex
 from emonet.errors import EmonetError, require_number
+from emonet.evaluation.validation import validation_masks
 from emonet.runtime.storage import derived_seed
 from emonet.trial import Skipped
 
 POOLED = "all"
+# Each held-out subject or session is tested in this many parts, if its stimuli must be unseen.
+_STIMULUS_PARTS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +26,7 @@ class Fold:
 
     Attributes:
         precedence: The classes as the stratification ranked them, commonest first.
+        others: What this fold may use of `Unit.others`, if not all.
     """
 
     name: str
@@ -30,6 +34,7 @@ class Fold:
     test: np.ndarray
     repeat: int = 0
     precedence: tuple[int, ...] = ()
+    others: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +63,27 @@ class _CannotSplit(Exception):
 
 @dataclass(frozen=True, kw_only=True)
 class Protocol(ABC):
-    """`held_out` is what never straddles a split, the inner ones included."""
+    """`held_out` is what never straddles a split, the inner ones included.
+
+    Args:
+        validation: The share of a fold's training units that is kept back to validate on.
+        unseen_stimuli: Whether to train on no stimulus of a fold's test trials.
+    """
+
+    validation: float | None = None
+    unseen_stimuli: bool = False
 
     name: ClassVar[str]
     held_out: ClassVar[Group]
+
+    def __post_init__(self) -> None:
+        if self.validation is not None:
+            require_number("protocol.validation", self.validation, above=0, below=1)
+        if self.unseen_stimuli and self.held_out == "window":
+            raise EmonetError(
+                f"protocol={self.name} trains on windows of its test trials, so their stimuli"
+                " cannot be unseen. Use protocol=trial, or leave protocol.unseen_stimuli out."
+            )
 
     @property
     def one_model(self) -> bool:
@@ -75,6 +97,11 @@ class Protocol(ABC):
             return plan
         first = plan.skipped[0]
         who = "" if self.one_model else f"no subject can be split. {first.subject}: "
+        if self.unseen_stimuli and replace(self, unseen_stimuli=False).attempt(index, seed).units:
+            raise EmonetError(
+                f"protocol.unseen_stimuli=true does not fit: {who}{first.reason}. It needs at least"
+                " two stimuli of each class. Record more, or leave the setting out."
+            )
         others = [name for name in possible_protocols(index) if name not in ("window", self.name)]
         remedy = " or ".join(f"protocol={name}" for name in others)
         if self.name in possible_protocols(index):
@@ -84,6 +111,8 @@ class Protocol(ABC):
 
     def attempt(self, index: WindowIndex, seed: int) -> Plan:
         """The folds of the units that can be split, and the reasons of the rest."""
+        if self.unseen_stimuli:
+            _require_stimuli(index)
         everyone = {POOLED: np.arange(len(index.infos))}
         units, skipped = [], []
         for name, trials in (everyone if self.one_model else index.by_subject()).items():
@@ -95,11 +124,35 @@ class Protocol(ABC):
                 skipped.append(Skipped(name, str(reason)))
         return Plan(units, skipped)
 
+    def validation_split(
+        self, index: WindowIndex, rows: np.ndarray, seed: int, held_out: Group | None = None
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        """Training rows as (those to fit on, those to validate on), with whole units in each.
+
+        Without `validation`, or with too few units for it, that is (`rows`, None).
+
+        Args:
+            held_out: The kind of unit, if not the protocol's own.
+        """
+        if self.validation is None:
+            return rows, None
+        grouped = replace(index, unseen_stimuli=self.unseen_stimuli)
+        masks = validation_masks(
+            index.labels[index.trial[rows]],
+            grouped.groups(held_out or self.held_out, rows),
+            self.validation,
+            np.random.default_rng(derived_seed(seed, "validation")),
+        )
+        return (rows, None) if masks is None else (rows[masks[0]], rows[masks[1]])
+
     def _unit(
         self, name: str, index: WindowIndex, trials: np.ndarray, rng: np.random.Generator
     ) -> Unit:
         _require_two_classes(index, index.labels[trials], "its trials")
-        return Unit(name, index.rows_of(trials), list(self._folds(index, trials, rng)))
+        folds = list(self._folds(index, trials, rng))
+        if self.unseen_stimuli:
+            folds = list(_with_unseen_stimuli(index, trials, folds, rng))
+        return Unit(name, index.rows_of(trials), folds)
 
     @abstractmethod
     def _folds(
@@ -117,6 +170,7 @@ class _Stratified(Protocol):
     pooled: bool = False
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         require_number("protocol.folds", self.folds, at_least=2, whole=True)
         require_number("protocol.repeats", self.repeats, at_least=1, at_most=1000, whole=True)
         if self.test_size is not None:
@@ -190,9 +244,11 @@ class TrialProtocol(_Stratified):
     def _folds(
         self, index: WindowIndex, trials: np.ndarray, rng: np.random.Generator
     ) -> Iterator[Fold]:
-        return self._deal(
-            index, index.labels[trials], lambda mask: index.rows_of(trials[mask]), rng
-        )
+        if self.unseen_stimuli:
+            item, strata = _stimulus_strata(index, trials)
+        else:
+            item, strata = np.arange(len(trials)), index.labels[trials]
+        return self._deal(index, strata, lambda mask: index.rows_of(trials[mask[item]]), rng)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -215,7 +271,14 @@ class FinetuneProtocol(TrialProtocol):
     ) -> Unit:
         others = np.setdiff1d(np.arange(len(index.infos)), trials)
         _require_two_classes(index, index.labels[others], "the other subjects' trials")
-        return replace(super()._unit(name, index, trials, rng), others=index.rows_of(others))
+        unit = replace(super()._unit(name, index, trials, rng), others=index.rows_of(others))
+        if not self.unseen_stimuli:
+            return unit
+        folds = [
+            replace(fold, others=_without_stimuli(index, index.rows_of(others), fold.test))
+            for fold in unit.folds
+        ]
+        return replace(unit, folds=folds)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -269,6 +332,7 @@ class SubjectProtocol(Protocol):
     pooled: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.folds is not None:
             require_number("protocol.folds", self.folds, at_least=2, whole=True)
 
@@ -316,6 +380,65 @@ def _leave_out(
     rest = np.setdiff1d(trials, held)
     _require_two_classes(index, index.labels[rest], f"without {described}, the trials")
     return Fold(name, index.rows_of(rest), index.rows_of(held))
+
+
+def _require_stimuli(index: WindowIndex) -> None:
+    unnamed = [index.infos[at] for at in np.flatnonzero(index.stimuli == NO_STIMULUS)]
+    if unnamed:
+        which = f"trial {unnamed[0].name} of {unnamed[0].subject} names none"
+        raise EmonetError(
+            "protocol.unseen_stimuli=true needs every trial's stimulus, and"
+            f" {'this data names none' if len(unnamed) == len(index.infos) else which}. Give it in"
+            " the trial table's stimulus column, or leave the setting out."
+        )
+
+
+def _stimulus_strata(index: WindowIndex, trials: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each trial's stimulus, numbered from 0, and the stratum in which each stimulus is dealt.
+
+    That is its commonest class, or one stratum for all where ratings leave a class a single one.
+    """
+    item = np.unique(index.stimuli[trials], return_inverse=True)[1]
+    counts = np.zeros((item.max() + 1, len(index.classes)), dtype=int)
+    np.add.at(counts, (item, index.labels[trials]), 1)
+    lone = np.flatnonzero((counts > 0).sum(0) == 1)
+    if len(lone):
+        raise _CannotSplit(f"class '{index.classes[lone[0]]}' has only one stimulus")
+    strata = counts.argmax(1)
+    return item, np.zeros_like(strata) if 1 in np.bincount(strata) else strata
+
+
+def _with_unseen_stimuli(
+    index: WindowIndex, trials: np.ndarray, folds: list[Fold], rng: np.random.Generator
+) -> Iterator[Fold]:
+    """Each fold that trains on its test stimuli becomes one fold for each part of the stimuli."""
+    item, strata = _stimulus_strata(index, trials)
+    sizes = np.bincount(strata)
+    parts = min(_STIMULUS_PARTS, sizes[sizes > 0].min())
+    part = np.empty_like(strata)
+    for stratum in np.flatnonzero(sizes):
+        part[strata == stratum] = rng.permutation(sizes[stratum]) % parts
+    for fold in folds:
+        tests = {fold.name: fold.test}
+        if np.isin(*(index.stimuli[index.trial[rows]] for rows in (fold.test, fold.train))).any():
+            tests = {
+                f"{fold.name}, stimuli {at + 1}": np.intersect1d(
+                    fold.test, index.rows_of(trials[part[item] == at])
+                )
+                for at in range(parts)
+            }
+        for name, test in tests.items():
+            if len(test):
+                train = _without_stimuli(index, fold.train, test)
+                yield replace(fold, name=name, train=train, test=test)
+
+
+def _without_stimuli(index: WindowIndex, rows: np.ndarray, test: np.ndarray) -> np.ndarray:
+    """The rows that show no stimulus of the test rows."""
+    kept = rows[~np.isin(index.stimuli[index.trial[rows]], index.stimuli[index.trial[test]])]
+    if len(np.unique(index.labels[index.trial[kept]])) < 2:
+        raise _CannotSplit("without a fold's test stimuli, fewer than two classes are left")
+    return kept
 
 
 def _by_session(index: WindowIndex, trials: np.ndarray) -> dict[str, np.ndarray]:

@@ -1,5 +1,6 @@
 """The fits that a run consists of. Each is seeded by its own name, so their order is free."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,12 +26,15 @@ class Task:
     held_out: Group
     file_name: str
     donors: np.ndarray | None = None
+    unseen_stimuli: bool = False
 
     @property
     def key(self) -> str:
         return f"{self.arm}-{digest(self.unit.name, self.fold and self.fold.name)[:16]}"
 
     def labelled(self, index: WindowIndex) -> WindowIndex:
+        """The index with this task's labels, and with its groups for inner splits."""
+        index = replace(index, unseen_stimuli=self.unseen_stimuli)
         return index if self.donors is None else index.relabelled(self.donors)
 
 
@@ -39,7 +43,7 @@ def fold_tasks(
 ) -> list[Task]:
     names = _file_names(plan)
     return [
-        Task(arm, replace(unit, folds=[]), fold, protocol.held_out, names[unit.name], donors)
+        _task(arm, unit, fold, protocol, names[unit.name], donors)
         for unit in plan.units
         for fold in unit.folds
     ]
@@ -47,16 +51,26 @@ def fold_tasks(
 
 def final_tasks(plan: Plan, protocol: Protocol) -> list[Task]:
     names = _file_names(plan)
-    return [
-        Task(FINAL, replace(unit, folds=[]), None, protocol.held_out, names[unit.name])
-        for unit in plan.units
-    ]
+    return [_task(FINAL, unit, None, protocol, names[unit.name]) for unit in plan.units]
+
+
+def _task(
+    arm: str,
+    unit: Unit,
+    fold: Fold | None,
+    protocol: Protocol,
+    file_name: str,
+    donors: np.ndarray | None = None,
+) -> Task:
+    others = unit.others if fold is None or fold.others is None else fold.others
+    alone = replace(unit, folds=[], others=others)
+    return Task(arm, alone, fold, protocol.held_out, file_name, donors, protocol.unseen_stimuli)
 
 
 def _file_names(plan: Plan) -> dict[str, str]:
     # Windows and macOS take s1 and S1 for one file.
-    folded = [unit.name.casefold() for unit in plan.units]
+    folded = Counter(unit.name.casefold() for unit in plan.units)
     return {
-        unit.name: safe_name(unit.name + "?" * (folded.count(unit.name.casefold()) > 1))
+        unit.name: safe_name(f"{unit.name}?" if folded[unit.name.casefold()] > 1 else unit.name)
         for unit in plan.units
     }

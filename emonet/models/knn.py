@@ -13,6 +13,7 @@ from emonet.models.inner import (
     class_weights,
     inner_score,
     inner_splits,
+    search_notices,
     thin,
     thinning_notices,
 )
@@ -90,6 +91,9 @@ class KNN(Fitted):
         if not splits:
             self.notices.append(TOO_FEW_FOR_SEARCH)
             return min(self.neighbours, key=lambda k: abs(k - _K_WITHOUT_SEARCH))
+        self.notices += search_notices(
+            "A KNN's search for k", len(self.examples), self.max_search_windows
+        )
         fewest = min(len(train) for train, _ in splits)
         ks = [k for k in self.neighbours if k <= fewest] or [fewest]
         predicted = labels.new_zeros((len(ks), len(labels)))

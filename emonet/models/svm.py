@@ -17,6 +17,7 @@ from emonet.models.inner import (
     Split,
     inner_score,
     inner_splits,
+    search_notices,
     thin,
     thinning_notices,
 )
@@ -206,6 +207,9 @@ class SVM(Fitted):
         if not splits:
             self.notices.append(TOO_FEW_FOR_SEARCH)
             return costs[0], gammas[0]
+        self.notices += search_notices(
+            "An SVM's search for C and γ", len(labels), self.max_search_windows
+        )
         if len(rows) < len(labels):
             distances = distances[rows][:, rows]
         y = labels[rows].cpu().numpy()

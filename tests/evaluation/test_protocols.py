@@ -1,5 +1,8 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
+import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -13,6 +16,8 @@ from emonet.evaluation.protocols import (
     TrialProtocol,
     WindowProtocol,
 )
+from emonet.evaluation.tasks import fold_tasks
+from emonet.models.inner import inner_splits
 from emonet.trial import TrialInfo
 
 PROTOCOLS = [
@@ -114,3 +119,93 @@ def test_groups_of_subjects_are_stratified_when_each_has_one_class():
 def test_when_no_subject_can_be_split_the_error_names_a_protocol_that_works():
     with pytest.raises(EmonetError, match=r"only one trial\. Use protocol=subject\.$"):
         TrialProtocol().plan(labelled(p="ab", q="ab"), 0)
+
+
+def watched(subjects=4, sessions=2, clips=12, label=lambda who, clip: "ab"[clip % 2]):
+    """Everyone sees the same clips in every session."""
+    infos = [
+        TrialInfo(f"s{who}", str(day), str(clip), label(who, clip), stimulus=f"clip {clip}")
+        for who in range(subjects)
+        for day in range(sessions)
+        for clip in range(clips)
+    ]
+    return WindowIndex.of(infos, [np.arange(2.0)] * len(infos), Labelling("label", 5))
+
+
+def shown(index, rows):
+    return {index.infos[trial].stimulus for trial in index.trial[rows]}
+
+
+def rated(who, clip):
+    return "ab"[(who * clip + clip // 2 + who) % 3 == 0]
+
+
+WHOLE_TRIALS = [each for each in PROTOCOLS if each.held_out != "window"]
+
+
+@pytest.mark.parametrize("index", [watched(), watched(label=rated)], ids=["labelled", "rated"])
+@pytest.mark.parametrize("protocol", WHOLE_TRIALS, ids=repr)
+def test_unseen_stimuli_are_in_no_training_set_outer_inner_or_validated(protocol, index):
+    protocol = replace(protocol, unseen_stimuli=True, validation=0.25)
+    tasks = fold_tasks(protocol.plan(index, 0), protocol)
+    assert len({task.key for task in tasks}) == len(tasks)
+    if not getattr(protocol, "test_size", None) and not getattr(protocol, "train_per_class", None):
+        tested = np.concatenate([task.fold.test for task in tasks])
+        assert len(set(tested)) == len(tested) >= 0.75 * len(index.trial)
+    pairs = []
+    for task in tasks:
+        rows = task.fold.train
+        pairs.append((rows, task.fold.test))
+        if task.unit.others is not None:
+            pairs.append((task.unit.others, task.fold.test))
+        labels = torch.from_numpy(index.labels[index.trial[rows]])
+        groups = torch.from_numpy(task.labelled(index).groups(protocol.held_out, rows))
+        if splits := inner_splits(labels, groups):
+            assert sorted(np.concatenate([held for _, held in splits])) == list(range(len(rows)))
+        pairs += [(rows[train], rows[held]) for train, held in splits]
+        pairs.append(protocol.validation_split(index, rows, 0))
+    pairs = [pair for pair in pairs if pair[1] is not None]
+    # With two sessions, one is left to train on, and that cannot be split again.
+    assert len(pairs) > 2 * len(tasks) or protocol.name == "session"
+    for train, test in pairs:
+        assert not shown(index, train) & shown(index, test)
+        units = [set(index.groups(protocol.held_out, rows)) for rows in (train, test)]
+        assert not units[0] & units[1]
+
+
+@pytest.mark.parametrize(
+    ("protocol", "index", "cause"),
+    [
+        (SubjectProtocol, watched(clips=2), "class 'a' has only one stimulus"),
+        (TrialProtocol, watched(clips=3), "s0: class 'b' has only one stimulus"),
+        (TrialProtocol, labelled(p="aabb"), "this data names none"),
+        (WindowProtocol, watched(), "trains on windows of its test trials"),
+    ],
+)
+def test_a_design_without_unseen_stimuli_is_an_error_that_says_why(protocol, index, cause):
+    with pytest.raises(EmonetError, match=cause):
+        protocol(unseen_stimuli=True).plan(index, 0)
+
+
+@pytest.mark.parametrize("protocol", [TrialProtocol, SessionProtocol, SubjectProtocol])
+@given(TRIALS, st.sampled_from([0.05, 0.3, 0.95]))
+def test_validation_takes_whole_units_and_leaves_every_class_to_train_on(protocol, trials, share):
+    index = index_of(trials)
+    rows, labels = np.arange(len(index.trial)), index.labels[index.trial]
+    train, kept = protocol(validation=share).validation_split(index, rows, 0)
+    assert set(labels[train]) == set(labels)
+    if kept is not None:
+        assert sorted([*train, *kept]) == list(rows) and len(set(labels[kept])) > 1
+        assert not set(index.groups(protocol.held_out, train)) & set(
+            index.groups(protocol.held_out, kept)
+        )
+
+
+def test_validation_takes_its_share_of_each_class_or_nothing():
+    index = labelled(p="a" * 12 + "b" * 4)
+    rows = np.arange(len(index.trial))
+    _, kept = TrialProtocol(validation=0.25).validation_split(index, rows, 0)
+    assert np.bincount(index.labels[np.unique(index.trial[kept])]).tolist() == [3, 1]
+    for protocol in (TrialProtocol(), SubjectProtocol(validation=0.25)):
+        train, kept = protocol.validation_split(index, rows, 0)
+        assert kept is None and train is rows
