@@ -1,7 +1,6 @@
 """The feature cache: one checksummed entry per source, keyed by all that it depends on."""
 
 import hashlib
-import inspect
 import json
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -15,6 +14,7 @@ import numpy as np
 import torch
 from filelock import FileLock
 
+from emonet.datamodules.code_digest import code_digest
 from emonet.datamodules.pipeline import Pipeline, TrialWindows, layout_from_record
 from emonet.datasets.base import Dataset, Source
 from emonet.errors import EmonetError
@@ -45,7 +45,8 @@ class FeatureCache:
 
     def __init__(self, folder: Path, dataset: Dataset) -> None:
         self.folder = folder
-        self.reader = (_code_version(), type(dataset).__qualname__, _source_of(type(dataset)))
+        self.reader = (_code_version(), type(dataset).__qualname__, code_digest(type(dataset)))
+        self._code: dict[type, str] = {}
 
     def layout(self, source: Source) -> Layout:
         def compute() -> tuple[Any, Arrays]:
@@ -61,7 +62,10 @@ class FeatureCache:
         # Bands are stored in the order given, which a sorted record would hide.
         axes = storage.to_json(pipeline.extractor.axes(pipeline.layout))
         classes: list[type] = [type(pipeline.extractor), type(pipeline.preprocess)]
-        return self._key(source, record, axes, *(_source_of(each) for each in classes))
+        for cls in classes:
+            if cls not in self._code:
+                self._code[cls] = code_digest(cls)
+        return self._key(source, record, axes, *(self._code[cls] for cls in classes))
 
     def holds(self, key: str) -> bool:
         return self._path(key).is_file()
@@ -194,12 +198,3 @@ def _code_version() -> str:
         for path in sorted(part.rglob("*.py")) if part.is_dir() else [part]:
             code.update(path.read_bytes())
     return code.hexdigest()
-
-
-@cache
-def _source_of(cls: type) -> str:
-    """A hash of the module of a class, which may be the user's own."""
-    try:
-        return hashlib.sha256(Path(inspect.getfile(cls)).read_bytes()).hexdigest()
-    except (OSError, TypeError):
-        return cls.__qualname__

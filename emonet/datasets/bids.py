@@ -100,8 +100,9 @@ class Bids(Dataset):
         numeric = [key for key in ("onset", "duration", *RATINGS) if key in keys]
         events = []
         for count, row in enumerate(table.rows(limits.MOST_TRIAL_ROWS), start=1):
-            kind = clean(dict(zip(keys, row[1], strict=False)).get(self.column, ""))
-            kind = "" if kind == "n/a" else kind
+            texts = {key: clean(cell) for key, cell in zip(keys, row[1], strict=False)}
+            texts = {key: text for key, text in texts.items() if text != "n/a"}
+            kind = texts.get(self.column, "")
             seen.add(kind)
             is_artefact = kind.lower().startswith(("bad_", "bad ", "boundary", "edge "))
             if kind not in self.events if self.events else is_artefact:
@@ -125,7 +126,8 @@ class Bids(Dataset):
                         "that are trials with data.events, or set data.duration."
                     )
                 label = self.events.get(kind) or kind or None
-                info = TrialInfo(place.subject, session, f"{run}#{count}", label, ratings)
+                shown = texts.get("stimulus") or texts.get("stim_file") or None
+                info = TrialInfo(place.subject, session, f"{run}#{count}", label, ratings, shown)
                 events.append(_Event(info, where, cells["onset"], duration))
         events.sort(key=lambda event: event.onset)
         for earlier, later in pairwise(events):

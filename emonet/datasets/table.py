@@ -10,6 +10,7 @@ from typing import Any
 from emonet.datasets.base import Dataset, Source
 from emonet.datasets.folders import given_path
 from emonet.datasets.table_file import Cut, TableFile, info_of, is_one_trial, overlaps
+from emonet.datasets.table_order import with_places
 from emonet.datasets.table_rows import Row, open_trial_table, read_rows
 from emonet.errors import EmonetError, raise_problems
 from emonet.io.companions import main_file
@@ -59,7 +60,7 @@ class TableDataset(Dataset):
             need_subjects=self.require_labels,
             need_labels=self.require_labels and not self.events,
         )
-        rows = [expanded for row in rows for expanded in self._with_events(row)]
+        rows = with_places([expanded for row in rows for expanded in self._with_events(row)])
         by_file: dict[object, list[Row]] = defaultdict(list)
         for row in rows:
             by_file[main_file(row.file.path).resolve(), row.hints.variable].append(row)

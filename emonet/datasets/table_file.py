@@ -64,7 +64,9 @@ def info_of(row: Row, part: str = "", event: str | None = None) -> TrialInfo:
         name += f"#{row.epoch}" if row.epoch else ""
         name += f"@{row.onset:.10g}" if row.onset is not None else ""
     label = row.label if row.label or row.ratings else event
-    return TrialInfo(row.subject, row.session, name + part, label, row.ratings)
+    return TrialInfo(
+        row.subject, row.session, name + part, label, row.ratings, row.stimulus, row.place
+    )
 
 
 def overlaps(cuts: Iterable[Cut]) -> list[str]:
@@ -199,7 +201,18 @@ class TableFile:
         if not self.allow_overlap:
             problems += overlaps(cuts)
         own = set(map(id, self.rows))
-        return [cut for cut in cuts if id(cut.row) in own]
+        return _in_order_of_onset([cut for cut in cuts if id(cut.row) in own])
+
+
+def _in_order_of_onset(cuts: Sequence[Cut]) -> list[Cut]:
+    """The same list, with the trials that count from one place numbered by their onsets."""
+    placed, earlier = list(cuts), Counter[tuple[str, int]]()
+    for at, cut in sorted(enumerate(cuts), key=lambda pair: pair[1].span):
+        if cut.row.place is not None:
+            group = cut.row.session, cut.row.place
+            placed[at] = replace(cut, info=replace(cut.info, order=cut.row.place + earlier[group]))
+            earlier[group] += 1
+    return placed
 
 
 def _plain_cut(row: Row, header: Header) -> Cut:

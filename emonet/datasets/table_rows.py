@@ -18,8 +18,9 @@ from emonet.trial import RATINGS
 log = logging.getLogger("emonet")
 
 _SECONDS = ("onset", "duration", "gaze_onset", "baseline_onset", "baseline_duration")
+_NOTHING = ("na", "n/a", "-", "none", "nan")
 COLUMNS = (
-    *("file", "subject", "session", "trial", "label", *RATINGS, *_SECONDS),
+    *("file", "subject", "session", "trial", "label", "stimulus", "order", *RATINGS, *_SECONDS),
     *("event", "epoch", "sfreq", "channels", "unit", "variable", "gaze", "baseline"),
 )
 _SPELLINGS = (
@@ -32,6 +33,8 @@ _MISTAKEN_FOR = {
     "end": "duration", "stop": "duration", "endtime": "duration", "length": "duration",
     "filename": "file", "path": "file", "participant": "subject", "participantid": "subject",
     "subjectid": "subject", "emotion": "label", "class": "label", "condition": "label",
+    "stim": "stimulus", "stimfile": "stimulus", "stimuli": "stimulus", "clip": "stimulus",
+    "video": "stimulus",
 }  # fmt: skip
 
 
@@ -51,6 +54,8 @@ class Row:
         where: The table and the row's number, for messages.
         epoch: A number from 1, or 0 for all.
         event_is_optional: The event is one of `data.events`, of which a file needs only some.
+        order: The number in its `order` column.
+        place: The place in its session of its first trial, where the rows do not give that.
     """
 
     where: str
@@ -72,6 +77,9 @@ class Row:
     baseline_onset: float | None
     baseline_duration: float | None
     event_is_optional: bool = False
+    stimulus: str | None = None
+    order: float | None = None
+    place: int | None = None
 
 
 def column_of(title: str) -> str | None:
@@ -198,7 +206,21 @@ class _RowReader:
             baseline=self.file("baseline"),
             baseline_onset=self.number("baseline_onset", at_least=0),
             baseline_duration=self.number("baseline_duration", at_least=1e-9),
+            stimulus=self.stimulus(),
+            order=self.order(),
         )
+
+    def stimulus(self) -> str | None:
+        name = self.text("stimulus")
+        return None if name is None or name.lower() in _NOTHING else name
+
+    def order(self) -> float | None:
+        """Such a column may instead name a counterbalanced sequence, such as AB."""
+        try:
+            value = self.table.notation.parse(self.cells.get("order", ""))
+        except ValueError:
+            return None
+        return value if math.isfinite(value) else None
 
     def text(self, key: str) -> str | None:
         return self.cells.get(key) or None
@@ -242,7 +264,7 @@ class _RowReader:
 
     def file(self, key: str) -> Named | None:
         name = self.text(key)
-        if name is None or (key != "file" and name.lower() in ("na", "n/a", "-", "none", "nan")):
+        if name is None or (key != "file" and name.lower() in _NOTHING):
             return None
         path = self.finder.find(name)
         if path is None:

@@ -1,6 +1,7 @@
 """Opening files so that whatever goes wrong becomes one clear error."""
 
 import os
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -27,6 +28,16 @@ def require_file(path: Path, name: str) -> int:
     return size
 
 
+def _forbidden(name: str) -> str:
+    # Windows reports a file that another program holds open as it does a lack of permission.
+    if sys.platform == "win32":
+        return (
+            f"{name} is open in another program, such as Excel, or may not be read. "
+            "Close it there and run again; otherwise check its permissions."
+        )
+    return f"{name} may not be read. Check its permissions."
+
+
 @contextmanager
 def reading(name: str, kind: str) -> Iterator[None]:
     """Silence a library's reader, and turn its failures, of any type, into an `EmonetError`."""
@@ -37,7 +48,7 @@ def reading(name: str, kind: str) -> Iterator[None]:
     except (EmonetError, UnusableTrial):
         raise
     except PermissionError as error:
-        raise EmonetError(f"{name} may not be read. Check its permissions.") from error
+        raise EmonetError(_forbidden(name)) from error
     except MemoryError as error:
         raise EmonetError(f"{name} does not fit in memory. Split it into smaller files.") from error
     except Exception as error:

@@ -56,7 +56,8 @@ def from_mne(source: Any, name: str) -> Signals:
         )
     if is_epoched and not source.preload:
         with quietly(name):
-            source = source.copy().drop_bad()
+            source = source.copy()
+            source.drop_bad()  # Before MNE 1.13 this may return None.
     kinds = source.get_channel_types()
     # MNE types every signal `misc` unless it is told otherwise.
     wanted = "eeg" if "eeg" in kinds else "misc"

@@ -200,7 +200,9 @@ def _readings(path: Path, name: str, stated: str | None) -> dict[str, Callable[[
 
 
 def _lines(path: Path, name: str, encoding: str) -> Iterator[str]:
-    with path.open(encoding=encoding, errors="replace") as file:
+    with reading(name, "a table"):
+        file = path.open(encoding=encoding, errors="replace")
+    with file:
         while line := file.readline(limits.LONGEST_LINE + 1):
             if len(line) > limits.LONGEST_LINE:
                 raise EmonetError(

@@ -166,3 +166,40 @@ def test_a_link_is_read_by_its_own_name_but_is_still_the_same_file(sources, tmp_
     assert len(trials(sources("file,subject,label\nc.edf,1,x"))) == 1
     with pytest.raises(EmonetError, match="overlaps"):
         sources("file,subject,label\nc.edf,1,x\nd.edf,2,y")
+
+
+def as_shown(found):
+    return [trial.info.name for trial in sorted(found, key=lambda trial: trial.info.order)]
+
+
+def test_trials_know_their_stimulus_and_their_place_in_the_session(sources):
+    found = trials(
+        sources(
+            "file,subject,label,trial,onset,duration,Stimulus\n"
+            "a.edf,1,joy,c,6,2,cat.mp4\nraw/b.edf,1,joy,d,0,2,n/a\n"
+            "a.edf,1,sad,a,0,2,dog.mp4\na.edf,1,sad,b,3,2,\n"
+        )
+    )
+    assert [trial.info.stimulus for trial in found] == ["cat.mp4", "dog.mp4", None, None]
+    assert as_shown(found) == ["a", "b", "c", "d"]
+    numbered = "file,subject,label,trial,order\na.edf,1,joy,b,12\nraw/b.edf,1,sad,a,3"
+    assert as_shown(trials(sources(numbered))) == ["a", "b"]
+
+
+def test_events_are_placed_by_onset_and_not_by_name(sources):
+    found = trials(sources("file,subject,trial\na.edf,1,a\nraw/b.edf,1,b", events=["T1", "T2"]))
+    assert as_shown(found) == [f"{file}:{at}" for file in "ab" for at in ("T1#1", "T2#1", "T1#2")]
+
+
+def test_a_table_that_excel_holds_open_on_windows_says_so(sources, tmp_path, monkeypatch):
+    def locked(*_, **__):
+        raise PermissionError(13, "Permission denied")
+
+    sources("file,subject,label\na.edf,1,joy")
+    with monkeypatch.context() as patched:
+        patched.setattr("sys.platform", "win32")
+        patched.setattr("pathlib.Path.open", locked)
+        with pytest.raises(
+            EmonetError, match=r"trials\.csv is open in another program, such as Ex"
+        ):
+            TableDataset(tmp_path / "trials.csv").sources()
