@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from emonet.features.tensors import full_precision, in_chunks
+from emonet.features.tensors import full_precision, in_chunks, outside_mps
 
 # The measurements are exact. This share of their variance keeps Σ invertible in float32.
 _NOISE = 1e-4
@@ -60,7 +60,7 @@ class BSBL:
         covariance = (variances @ self.grams).unflatten(1, (size, size))
         diagonal = covariance.diagonal(dim1=-2, dim2=-1)
         diagonal += _NOISE * diagonal.mean(-1, keepdim=True)
-        return _invert(covariance)
+        return outside_mps(_invert, covariance)
 
     def _project(self, y: Tensor, precision: Tensor) -> Tensor:
         """A_bᵀ Σ⁻¹ y, shape (epochs, channels, blocks, coefficients per block)."""

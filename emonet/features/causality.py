@@ -106,11 +106,26 @@ def factorise(x: Tensor, lags: int) -> Past:
     x = double(x)
     shifts = x.unfold(-1, x.shape[-1] - lags, 1)
     columns = shifts[..., [*reversed(range(lags)), lags], :]
-    q, r = torch.linalg.qr((columns - columns.mean(-1, keepdim=True)).mT)
-    informative = r.diagonal(dim1=-2, dim2=-1).abs() > _NEGLIGIBLE * x.norm(dim=-1, keepdim=True)
-    basis = (q.mT * informative[..., None]).transpose(1, 2).contiguous()
-    present = torch.nn.functional.normalize(r[..., -1] * informative, dim=-1, eps=1e-300)
-    return Past(basis, present)
+    columns = columns - columns.mean(-1, keepdim=True)
+    basis = _orthonormalise(columns, _NEGLIGIBLE * x.norm(dim=-1)[..., None, None])
+    present = (columns[..., -1:, :] @ basis.mT)[..., 0, :]
+    present = torch.nn.functional.normalize(present, dim=-1, eps=1e-300)
+    return Past(basis.transpose(1, 2).contiguous(), present)
+
+
+def _orthonormalise(rows: Tensor, least: Tensor) -> Tensor:
+    """Gram–Schmidt on (..., rows, samples); a row with no more than `least` left becomes zero.
+
+    Projecting twice is as accurate as `linalg.qr`, which CUDA runs one matrix at a time.
+    """
+    basis = torch.zeros_like(rows)
+    for at in range(rows.shape[-2]):
+        row, earlier = rows[..., at : at + 1, :], basis[..., :at, :]
+        for _ in range(2 if at else 0):
+            row = row - row @ earlier.mT @ earlier
+        norm = row.norm(dim=-1, keepdim=True)
+        basis[..., at : at + 1, :] = row * torch.where(norm > least, 1 / norm, 0.0)
+    return basis
 
 
 def between(first: Past, second: Past, bic: bool) -> Causality:
@@ -205,4 +220,5 @@ def _joint_residuals(cosines: Tensor, presents: Tensor) -> Tensor:
 
 def _from_each_on(terms: Tensor) -> Tensor:
     """The sum of each term of the last axis and all later ones."""
-    return terms.flip(-1).cumsum(-1).flip(-1)
+    # Deterministic CUDA refuses `cumsum`.
+    return terms @ terms.new_ones(terms.shape[-1], terms.shape[-1]).tril()

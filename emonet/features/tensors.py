@@ -30,6 +30,20 @@ def double(x: Tensor) -> Tensor:
     return (x.cpu() if x.device.type == "mps" else x).double()
 
 
+def outside_mps(function: Callable[[Tensor], Tensor], x: Tensor) -> Tensor:
+    """`function(x)`, computed on the CPU for Apple's MPS, which lacks much linear algebra."""
+    return function(x.cpu()).to(x.device) if x.device.type == "mps" else function(x)
+
+
+def lower_median(x: Tensor) -> tuple[Tensor, Tensor]:
+    """`x.nanmedian(-1)`, which deterministic CUDA refuses: values and places, both shape (...)."""
+    missing = x.isnan()
+    order = x.masked_fill(missing, torch.inf).argsort(dim=-1, stable=True)
+    middle = ((~missing).sum(-1, keepdim=True) - 1).clamp_min(0) // 2
+    places = order.gather(-1, middle)
+    return x.gather(-1, places)[..., 0], places[..., 0]
+
+
 def full_precision(device: torch.device) -> AbstractContextManager[object]:
     """Switch mixed precision off, for linear algebra."""
     if torch.amp.is_autocast_available(device.type):

@@ -17,7 +17,7 @@ from emonet.features.bands import usable_bands
 from emonet.features.bsbl import BSBL
 from emonet.features.db5 import LEVELS, relative_energy, synthesis_matrix
 from emonet.features.sensing import recovery_error, sensing_matrix
-from emonet.features.tensors import full_precision
+from emonet.features.tensors import full_precision, lower_median
 from emonet.trial import Layout, UnusableTrial
 
 _SFREQ = 128.0
@@ -200,7 +200,7 @@ def _band_energy(epochs: Tensor) -> Tensor:
 def _fidelity(epochs: Tensor, recovered: Tensor, energy: Tensor) -> dict[str, Tensor]:
     """A trial's median error, the epoch that has it, and how well each band's energy survives."""
     errors = recovery_error(epochs, recovered).flatten()
-    error, typical = errors.nanmedian(dim=0)
+    error, typical = lower_median(errors)
     both = torch.stack([_band_energy(epochs), energy]).transpose(1, 2).flatten(2)
     both = both[..., ~errors.isnan()]
     true, found = both - both.mean(-1, keepdim=True)

@@ -13,6 +13,7 @@ from emonet.exhibit import Exhibit
 from emonet.models.base import Output, Probabilities, ShallowClassifier
 from emonet.models.channels.fscore import f_score
 from emonet.models.channels.sets import FOREHEAD, electrode_sets, forehead_electrodes
+from emonet.models.comparisons import leave_out_of_checkpoints
 from emonet.models.fitted import Fitted, Standardiser
 from emonet.models.knn import KNN
 from emonet.models.svm import SVM
@@ -92,6 +93,7 @@ class ChannelSelector(ShallowClassifier):
         # Building both refuses bad settings of either before any training.
         self.chosen = {model: self._build(model) for model in self._kinds}[self.primary.model]
         self.others = nn.ModuleList()
+        leave_out_of_checkpoints(self, "others")
         self._parts = {self.primary: self.chosen}
         self._adaptations = self._describe_montage(best)
         self.notices = list(self._adaptations)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple, cast
 
 import torch
+from pytorch_lightning.utilities.types import OptimizerLRScheduler
 from torch import Tensor, nn
 
 from emonet.datamodules.windows import UNLABELLED, Schema, Views, Windows
@@ -15,6 +16,7 @@ from emonet.models.fcm.cognitive_map import CognitiveMap
 from emonet.models.fcm.inputs import WaveletInputs
 from emonet.models.fcm.tasks import tasks_of
 from emonet.models.inner import TOO_FEW_FOR_SEARCH, inner_splits, thin
+from emonet.models.optimisation import Choice, Optimisation
 from emonet.models.svm import SVM, out_of_fold_scores, rbf, squared_distances
 from emonet.settings import construct
 
@@ -44,6 +46,7 @@ class FuzzyHybrid(Classifier):
         penalty: The weight of ‖W‖² in the loss, before it is divided by the number of training
             units (trials, sessions, subjects or windows, as the protocol holds them out).
         svm: Settings of every `SVM`.
+        optimiser, scheduler: Of W; see `Optimisation`.
     """
 
     primary = Output("fcm")
@@ -60,6 +63,8 @@ class FuzzyHybrid(Classifier):
         learning_rate: float = 0.02,
         penalty: float = 4.0,
         svm: Mapping[str, Any] | None = None,
+        optimiser: Choice = "adam",
+        scheduler: Choice | None = None,
     ) -> None:
         super().__init__(schema)
         self.save_hyperparameters(logger=False)
@@ -74,6 +79,7 @@ class FuzzyHybrid(Classifier):
                 f" {', '.join(schema['views'])}. Use features=compressed."
             )
         self.epochs, self.learning_rate, self.penalty = epochs, learning_rate, penalty
+        self.optimisation = Optimisation(optimiser, scheduler, learning_rate)
         bands = schema["views"]["energy"]["band"]
         self.feature_names = [f"{band} {kind}" for kind in ("energy", "entropy") for band in bands]
         self.tasks, self.output_names = tasks_of(schema)
@@ -122,8 +128,8 @@ class FuzzyHybrid(Classifier):
         self.notes["settled"] = float(settled.float().mean())
         self._lesson = None
 
-    def configure_optimizers(self) -> torch.optim.Optimizer:
-        return torch.optim.Adam(self.map.parameters(), lr=self.learning_rate)
+    def configure_optimizers(self) -> OptimizerLRScheduler:
+        return self.optimisation.configure(self, fused=False)
 
     def forward(self, views: Views) -> Probabilities:
         x, feature_nodes = self.inputs(views["energy"])

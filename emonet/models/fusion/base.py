@@ -8,6 +8,7 @@ from torch import nn
 from emonet.datamodules.windows import Axes, Schema, Views, Windows
 from emonet.errors import EmonetError, require_choice
 from emonet.models.base import Classifier, Output, Probabilities
+from emonet.models.comparisons import leave_out_of_checkpoints
 from emonet.models.fusion.encoders import Candidates, CanonicalEncoder, Encoder, GroupEncoder
 from emonet.models.fusion.head import BandHeads, Head
 from emonet.models.fusion.lifts import Lift
@@ -23,6 +24,7 @@ class Fusion(Classifier):
         views: Each is fused with the last, and the first is primary. By default, all views.
         groups_alone: Also score each graph measure and each gaze group alone.
         svm: The settings of every `SVM`.
+        bands_alone: Score every comparison in each band too, and not only the fused views.
     """
 
     name: ClassVar[str]
@@ -34,13 +36,15 @@ class Fusion(Classifier):
         views: Sequence[str] | None = None,
         groups_alone: bool = False,
         svm: Mapping[str, Any] | None = None,
+        bands_alone: bool = False,
     ) -> None:
         super().__init__(schema)
         *self.firsts, self.second = _checked_views(schema, views, self.name)
-        self.groups_alone, self.svm_settings = groups_alone, svm
+        self.groups_alone, self.bands_alone, self.svm_settings = groups_alone, bands_alone, svm
         self.primary = Output(self.name)
         self.sides = nn.ModuleList()
-        self.register_state_dict_post_hook(_leave_out_sides)
+        self._sides_are_fitted = False
+        leave_out_of_checkpoints(self, "sides")
 
     def fuser(self, first: str) -> Encoder:
         """A new encoder of this view and the second."""
@@ -63,20 +67,28 @@ class Fusion(Classifier):
         return CanonicalEncoder(lifts, candidates)
 
     def fit(self, train: Windows) -> None:
+        """Fit the primary head and, if comparisons are wanted, every other one."""
         fused = self.fused_heads()
         heads = [*fused, *(self._references(train) if self.comparisons else [])]
         for head in heads:
             head.fit(train, self.n_classes)
         self.sides = nn.ModuleList(heads[1:])
-        for head in fused if self.comparisons else []:
-            if bands := self.bands(head.encoder):
-                self.sides.append(BandHeads(head, bands, train, self.n_classes))
+        if self.comparisons:
+            for head in heads if self.bands_alone else fused:
+                if bands := self.bands(head.encoder):
+                    self.sides.append(BandHeads(head, bands, train, self.n_classes))
+        self._sides_are_fitted = True
         self.notices = list(dict.fromkeys(each for head in heads for each in head.notices))
-        self.notes = {**self.head.encoder.notes, "svm": self.head.svm.notes}
+        self.notes = {
+            **self.head.encoder.notes,
+            "svm": self.head.svm.notes,
+            "seconds": dict(self.head.seconds),
+        }
 
     def forward(self, views: Views) -> Probabilities:
+        """Each output's probabilities (windows, classes), from views of (windows, ...)."""
         self._notice_missed_groups(views)
-        heads = [self.head, *(self.sides if self.comparisons else [])]
+        heads = [self.head, *(self.sides if self.comparisons and self._sides_are_fitted else [])]
         return {output: each for head in heads for output, each in head(views).items()}
 
     def _output(self, model: str, first: str) -> Output:
@@ -129,9 +141,3 @@ def _checked_views(schema: Schema, chosen: Sequence[str] | None, model: str) -> 
             " bands, as their first axis, or none. Set features=fusion."
         )
     return names
-
-
-def _leave_out_sides(_: nn.Module, state: dict[str, Any], prefix: str, __: Any) -> None:
-    """A checkpoint holds only what the primary output needs."""
-    for key in [key for key in state if key.startswith(f"{prefix}sides.")]:
-        del state[key]

@@ -1,9 +1,11 @@
 """Deep CCA: two networks per band, trained to make their outputs correlate."""
 
-from collections.abc import Sequence
+import time
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import torch
+from pytorch_lightning.utilities.types import OptimizerLRScheduler
 from torch import Tensor, nn
 
 from emonet.datamodules.windows import Axes, Schema, Windows
@@ -15,6 +17,7 @@ from emonet.models.fusion.canonical import total_correlation
 from emonet.models.fusion.encoders import COMPONENTS, RIDGES, Candidates, Encoder
 from emonet.models.fusion.head import Head
 from emonet.models.fusion.lifts import Lift, NetworkLift
+from emonet.models.optimisation import Choice, Optimisation
 
 # Added to the outputs' variances in the loss, so that a small batch still has a Cholesky factor.
 _LOSS_RIDGE = 1e-3
@@ -28,6 +31,7 @@ class DCCA(Fusion):
         outputs: The size of the linear output layer.
         dropout: The share of input features that is hidden at each step.
         batch_size: The most windows per step; an epoch's batches are of about equal size.
+        optimiser, scheduler: Of the networks; see `Optimisation`.
     """
 
     name = "dcca"
@@ -44,6 +48,8 @@ class DCCA(Fusion):
         learning_rate: float = 0.01,
         epochs: int = 60,
         batch_size: int = 512,
+        optimiser: Choice = "adam",
+        scheduler: Choice | None = None,
         **shared: Any,
     ) -> None:
         super().__init__(schema, **shared)
@@ -62,16 +68,18 @@ class DCCA(Fusion):
         require_number("model.batch_size", batch_size, at_least=4, whole=True)
         self.sizes, self.dropout = [*hidden, outputs], dropout
         self.learning_rate, self.epochs, self.batch_size = learning_rate, epochs, batch_size
+        self.optimisation = Optimisation(optimiser, scheduler, learning_rate)
         self.head = self.head_for(self.firsts[0])
         self._correlations: list[Tensor] = []
-        self._svms_are_current = False
+        self._head_is_fitted = False
+        self._training_seconds = self._step_start = 0.0
 
     @property
     def method(self) -> str:
         return (
             f"In each band two sigmoid networks ({'–'.join(map(str, self.sizes))} units) were"
-            " trained with Adam on the total correlation of the two views; the canonical"
-            " projections of their outputs went to an RBF SVM."
+            f" trained by {self.optimisation.optimiser} on the total correlation of the two views;"
+            " the canonical projections of their outputs went to an RBF SVM."
         )
 
     def fuser(self, first: str) -> Encoder:
@@ -110,19 +118,28 @@ class DCCA(Fusion):
 
     def setup(self, stage: str) -> None:
         # Built now so that Lightning moves them to the device, and the optimiser sees them.
-        self.sides = nn.ModuleList(self.fused_heads()[1:])
+        if stage == "fit":
+            self.sides = nn.ModuleList(self.fused_heads()[1:])
 
-    def configure_optimizers(self) -> torch.optim.Optimizer:
-        trained = [parameter for parameter in self.parameters() if parameter.requires_grad]
-        return torch.optim.Adam(trained, lr=self.learning_rate)
+    def configure_optimizers(self) -> OptimizerLRScheduler:
+        return self.optimisation.configure(self, fused=False)
 
     def on_fit_start(self) -> None:
-        self._svms_are_current = False
+        self._outdate()
+        self._training_seconds = 0.0
         self.train()
         for head in self.fused_heads():
             head.encoder.prepare(self.training_windows.views)
 
+    def on_train_batch_start(self, *_: Any) -> None:
+        self._outdate()
+        self._step_start = time.perf_counter()
+
+    def on_train_batch_end(self, *_: Any) -> None:
+        self._training_seconds += time.perf_counter() - self._step_start
+
     def training_step(self, batch: Windows, batch_index: int) -> Tensor:
+        """−Σ over bands of ‖Σ₁₁^−½ Σ₁₂ Σ₂₂^−½‖_tr, for the two networks' outputs on this batch."""
         totals = []
         for head in self.fused_heads():
             first, second = (lift(x) for lift, x in head.encoder.pairs(batch.views))
@@ -138,16 +155,37 @@ class DCCA(Fusion):
             self.log_dict({f"correlation/{name}": at for name, at in curves.items()}, batch_size=1)
         self._correlations = []
 
+    def settle(self) -> None:
+        """Fit CCA and the SVM on the networks as they are; after training, the comparisons too."""
+        if self.trainer.state.finished:
+            chosen = self.notes
+            self.on_train_end()
+            self.notes = chosen | self.notes
+        elif not self._head_is_fitted:
+            was_training = self.training
+            self.eval().head.fit(self.training_windows, self.n_classes)
+            self.train(was_training)
+            self._head_is_fitted = True
+
     def on_train_end(self) -> None:
         self.eval()
         with torch.no_grad(), full_precision(self.device):
             self.fit(self.training_windows)
-        self._svms_are_current = True
+        self._head_is_fitted = True
+        self.notes["seconds"]["fusion"] += self._training_seconds
 
     def on_fit_end(self) -> None:
         # With no epochs to run, Lightning skips `on_train_end`.
-        if not self._svms_are_current:
+        if not self._sides_are_fitted:
             self.on_train_end()
+
+    def load_state_dict(self, state_dict: Mapping[str, Any], *args: Any, **kwargs: Any) -> Any:
+        """The comparisons read other weights than these, so they stop until `settle`."""
+        self._outdate()
+        return super().load_state_dict(state_dict, *args, **kwargs)
+
+    def _outdate(self) -> None:
+        self._head_is_fitted = self._sides_are_fitted = False
 
     def _trained_heads(self) -> list[Head]:
         return [self.head, *self.sides[: len(self.firsts) - 1]]

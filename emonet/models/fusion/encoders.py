@@ -1,5 +1,6 @@
 """From views to the features that an SVM reads: joined as they are, or projected by CCA."""
 
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -32,6 +33,7 @@ class Encoder(nn.Module):
         self.names, self.lifts = list(lifts), nn.ModuleList(lifts.values())
         self.notes: dict[str, Any] = {}
         self.notices: list[str] = []
+        self.search_seconds = 0.0
 
     def pairs(self, views: Views) -> list[tuple[Any, Tensor]]:
         """Each lift with its view."""
@@ -95,7 +97,9 @@ class CanonicalEncoder(Encoder):
     def fit(self, train: Windows) -> None:
         super().fit(train)
         self.notes, self.notices = {}, []
+        start = time.perf_counter()
         width, ridge, components = self._search(train)
+        self.search_seconds = time.perf_counter() - start
         spectrum = self._decompose(train.views, width)
         held = self._project(spectrum, ridge, components, train.views[self.names[0]])
         self.notes |= {"ridge": ridge, "components": held}

@@ -1,5 +1,6 @@
 """An encoder and the SVMs that read it."""
 
+import time
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -14,21 +15,34 @@ from emonet.settings import construct
 
 
 class Head(nn.Module):
-    """One row of scores: an SVM on everything that its encoder gives."""
+    """One row of scores: an SVM on everything that its encoder gives.
+
+    Attributes:
+        seconds: How long the last fit spent on the `search` of the encoder's settings, on the
+            `fusion` at those settings, and on the `svm`.
+    """
 
     def __init__(self, output: Output, encoder: Encoder, svm: Mapping[str, Any] | None) -> None:
         super().__init__()
         self.output, self.encoder = output, encoder
         self.svm = construct(SVM, svm, "model.svm")
         self.notices: list[str] = []
+        self.seconds: dict[str, float] = {}
 
     def fit(self, train: Windows, n_classes: int) -> None:
+        start = time.perf_counter()
         self.encoder.fit(train)
+        fused = time.perf_counter()
         # Thinning before the encoder, not in the SVM, keeps memory flat in the number of windows.
         some = train[thin(train.labels, self.svm.max_windows)]
         x = side_by_side(self.encoder(some.views))
         self.svm.fit(x, some.labels, some.groups, n_classes)
         self.relative_gamma = float(self.svm.gamma) / scale_free_gamma(x)
+        self.seconds = {
+            "search": self.encoder.search_seconds,
+            "fusion": fused - start - self.encoder.search_seconds,
+            "svm": time.perf_counter() - fused,
+        }
         self.notices = [*self.encoder.notices, *self.svm.notices]
         self.notices += thinning_notices("An SVM", len(train), self.svm.max_windows)
 
@@ -42,7 +56,10 @@ class BandHeads(nn.Module):
     def __init__(self, head: Head, bands: Sequence[str], train: Windows, n_classes: int) -> None:
         super().__init__()
         self.encoder = head.encoder
-        self.outputs = [Output(head.output.model, band) for band in bands]
+        model, view, _ = head.output
+        self.outputs = [
+            Output(model, band if view == "all" else f"{view}:{band}") for band in bands
+        ]
         some = train[thin(train.labels, head.svm.max_windows)]
         self.svms = nn.ModuleList(
             SVM(

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from emonet.datamodules.windows import Axes
+from emonet.features.tensors import lower_median
 from emonet.models.band_layer import BandLayer
 from emonet.models.fitted import Fitted
 from emonet.models.fusion.scaling import ViewScaler
@@ -65,7 +66,7 @@ class _RadialLift(Lift):
         squares = squared_distances(some, some).flatten(1)
         # Equal windows do not count, or a view that seldom changes would get no width at all.
         apart = squares > 1e-4 * squares.mean(-1, keepdim=True)
-        median = squares.where(apart, torch.nan).nanmedian(-1).values.nan_to_num(1).sqrt()
+        median = lower_median(squares.where(apart, torch.nan))[0].nan_to_num(1).sqrt()
         self.median = median[:, None, None]
 
     def adapt(self, x: Tensor, width: float) -> None:

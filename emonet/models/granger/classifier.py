@@ -14,6 +14,7 @@ from emonet.datamodules.windows import Schema, Views, Windows
 from emonet.errors import EmonetError, require_choice, require_number
 from emonet.exhibit import Exhibit
 from emonet.models.base import Output, Probabilities, ShallowClassifier
+from emonet.models.comparisons import leave_out_of_checkpoints
 from emonet.models.granger.curves import size_curves
 from emonet.models.granger.reducers import REDUCERS, Reducer
 from emonet.models.granger.search import InnerSearch, candidate_sizes
@@ -96,6 +97,7 @@ class GrangerClassifier(ShallowClassifier):
         self.machines = nn.ModuleList(self._new_svm() for _ in self.primary_inputs)
         self.side_inputs: list[str] = []
         self.side_machines = nn.ModuleList()
+        leave_out_of_checkpoints(self, "side_machines")
 
     @property
     def method(self) -> str:
@@ -121,6 +123,7 @@ class GrangerClassifier(ShallowClassifier):
                 lambda each: each[1].fit(each[0].of(train.views)[rows], search),
                 self._reducers(),
                 search.working_bytes + 4 * widest * (widest + 8 * len(rows)),
+                self.device,
             )
             reduced = self._reduce(train.views, rows)
         with self._timing("weights"):
@@ -218,11 +221,8 @@ class GrangerClassifier(ShallowClassifier):
             ),
             list(machines),
             len(rows) * (24 * len(rows) + 12 * features),
+            self.device,
         )
-        # A checkpoint holds the primary output alone.
-        for machine in self.side_machines:
-            for name, buffer in list(machine.named_buffers()):
-                machine.register_buffer(name, buffer, persistent=False)
         self.notes["svm"] = {name: machines[name].notes for name in self.primary_inputs}
         self.notices += [notice for machine in machines.values() for notice in machine.notices]
 

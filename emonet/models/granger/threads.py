@@ -14,13 +14,20 @@ B = TypeVar("B")
 _MEMORY_FOR_ALL_THREADS = 2**30
 
 
-def in_threads(task: Callable[[A], B], items: Sequence[A], bytes_per_task: int) -> list[B]:
+def in_threads(
+    task: Callable[[A], B],
+    items: Sequence[A],
+    bytes_per_task: int,
+    device: torch.device | None = None,
+) -> list[B]:
     """`task` of each item, on as many of torch's threads as memory allows.
 
-    Tasks must not draw from a shared random generator.
+    Tasks must not draw from a shared random generator. Those on Apple's MPS, which is not
+    thread-safe, run in turn.
     """
     affordable = _MEMORY_FOR_ALL_THREADS // max(1, bytes_per_task)
-    if min(affordable, len(items)) < 2:
+    on_mps = device is not None and device.type == "mps"
+    if on_mps or min(affordable, len(items)) < 2:
         return [task(item) for item in items]
     workers = min(torch.get_num_threads(), affordable)
     # Tasks change the process's warning filters, and may restore them out of turn.

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import torch
 from scipy.special import softmax
 from torch import Tensor
 
@@ -30,7 +31,8 @@ def block_weights(preferences: np.ndarray, accuracies: np.ndarray, sizes: np.nda
 def weigh(blocks: Sequence[Tensor], search: InnerSearch, decisions: bool) -> Weighting:
     """Weights for the blocks' features, each (windows, features), or else for their decisions."""
     distances = [distances_within(block) for block in blocks]
-    scores = np.stack(in_threads(search.class_scores, distances, search.working_bytes))
+    device = blocks[0].device
+    scores = np.stack(in_threads(search.class_scores, distances, search.working_bytes, device))
     accuracies = np.array([search.accuracy(each) for each in scores])
     sizes = np.array([block.shape[1] for block in blocks])
     probabilities = softmax(scores, axis=-1)
@@ -44,15 +46,15 @@ def weigh(blocks: Sequence[Tensor], search: InnerSearch, decisions: bool) -> Wei
             joint.add_(each, alpha=weight**2)
         return search.score(joint)
 
-    preferences = _one_block_at_a_time(score, len(blocks), search.working_bytes)
+    preferences = _one_block_at_a_time(score, len(blocks), search.working_bytes, device)
     return Weighting(accuracies, preferences, block_weights(preferences, accuracies, sizes))
 
 
 def _one_block_at_a_time(
-    score: Callable[[np.ndarray], float], blocks: int, working_bytes: int
+    score: Callable[[np.ndarray], float], blocks: int, working_bytes: int, device: torch.device
 ) -> np.ndarray:
     best = np.full(blocks, _PREFERENCES[0])
     for block in range(blocks):
         tried = [np.where(np.arange(blocks) == block, value, best) for value in _PREFERENCES]
-        best = tried[np.argmax(in_threads(score, tried, working_bytes))]
+        best = tried[np.argmax(in_threads(score, tried, working_bytes, device))]
     return best

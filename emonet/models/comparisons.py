@@ -1,0 +1,23 @@
+"""Keeping a model's comparisons out of its checkpoints."""
+
+from functools import partial
+from typing import Any
+
+from torch import nn
+
+
+def leave_out_of_checkpoints(model: nn.Module, child: str) -> None:
+    """Neither save this child nor miss it on loading: the primary output does not need it."""
+    model.register_state_dict_post_hook(partial(_drop, child))
+    model.register_load_state_dict_pre_hook(partial(_keep_as_it_is, child))
+
+
+def _drop(child: str, model: nn.Module, state: dict[str, Any], prefix: str, *_: Any) -> None:
+    for key in [key for key in state if key.startswith(f"{prefix}{child}.")]:
+        del state[key]
+
+
+def _keep_as_it_is(
+    child: str, model: nn.Module, state: dict[str, Any], prefix: str, *_: Any
+) -> None:
+    state.update(model.get_submodule(child).state_dict(prefix=f"{prefix}{child}."))
