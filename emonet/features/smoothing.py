@@ -1,9 +1,14 @@
 """Smoothing of features over the windows of one trial."""
 
+import math
+
 import torch
 from torch import Tensor
 
 from emonet.features.tensors import double
+
+# Below this weight, a distant window no longer counts towards a Kalman-smoothed one.
+_NEGLIGIBLE = 1e-5
 
 
 def moving_average(x: Tensor, span: int) -> Tensor:
@@ -30,3 +35,18 @@ def linear_dynamic_system(x: Tensor, span: int) -> Tensor:
     angle = torch.pi * torch.arange(count + 1, dtype=x.dtype, device=x.device) / count
     gain = 1 / (1 + (span / 2) ** 2 * (2 - 2 * angle.cos()))
     return torch.fft.irfft(spectrum * gain.reshape(-1, *[1] * (x.dim() - 1)), dim=0)[:count]
+
+
+SMOOTHERS = {"moving_average": moving_average, "lds": linear_dynamic_system}
+
+
+def smoothing_reach(smoother: str, span: int) -> tuple[int, int]:
+    """How many windows before and after one make its smoothed value.
+
+    The Kalman smoother's weights fall by ρ per window, where ρ + 1/ρ = 2 + 1/λ.
+    """
+    if smoother == "moving_average":
+        return span // 2, (span - 1) // 2
+    decay = math.acosh(1 + 2 / span**2)
+    reach = math.ceil(-math.log(_NEGLIGIBLE) / decay)
+    return reach, reach

@@ -1,6 +1,7 @@
 """The one checkpoint format: a Lightning checkpoint of plain values and tensors."""
 
 import io
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,10 +15,13 @@ from emonet.datamodules.pipeline import Pipeline
 from emonet.errors import EmonetError
 from emonet.models.base import Classifier
 from emonet.prediction.checkpoint_file import NOT_OURS, read_plain_values
+from emonet.prediction.feature_range import FeatureRange
+from emonet.prediction.preparation import Preparation, already_done_to
 from emonet.runtime import storage
 from emonet.version import __version__
 
 FORMAT = 1
+_PUBLISHED = {"deap", "dreamer", "faced", "mahnob", "seed", "seed_features", "seed_iv"}
 _TRAINING_FIELDS = (
     "data", "simulated", "target", "threshold", "rating_midpoint", "protocol", "seed", "subjects",
     "trials", "windows",
@@ -31,12 +35,27 @@ class Checkpoint:
     Attributes:
         config: The model's `_target_` and settings.
         training: The data, subjects, target and protocol behind it, as plain values.
+        feature_range: Where its training features lay, if the file says.
     """
 
     model: Classifier
     config: Mapping[str, Any]
     pipeline: Pipeline
     training: Mapping[str, Any]
+    feature_range: FeatureRange | None = None
+
+    def record(self) -> dict[str, Any]:
+        """The file's `emonet` entry: all but the model's settings and weights."""
+        ours = {
+            "format": FORMAT,
+            "version": __version__,
+            "model": self.config[settings.TARGET],
+            **self.pipeline.record(),
+            "training": self.training,
+        }
+        if self.feature_range is not None:
+            ours["feature_range"] = self.feature_range.record()
+        return settings.plain(ours)
 
     def save(self, path: Path) -> None:
         arguments = {name: at for name, at in self.config.items() if name != settings.TARGET}
@@ -46,13 +65,7 @@ class Checkpoint:
             "pytorch-lightning_version": pytorch_lightning.__version__,
             "epoch": self.model.current_epoch,
             "global_step": self.model.global_step,
-            "emonet": {
-                "format": FORMAT,
-                "version": __version__,
-                "model": self.config[settings.TARGET],
-                **self.pipeline.record(),
-                "training": self.training,
-            },
+            "emonet": self.record(),
         }
         # Through memory, because torch reports a full disk as an unrelated error.
         buffer = io.BytesIO()
@@ -61,7 +74,7 @@ class Checkpoint:
             file.write(buffer.getbuffer())
 
     @classmethod
-    def open(cls, path: Path, trust: bool = False) -> "Checkpoint":
+    def open(cls, path: Path, trust: settings.Trust = False) -> "Checkpoint":
         """Load without running any code from the file. Only `trust` allows foreign classes."""
         content = _read(path)
         try:
@@ -73,14 +86,38 @@ class Checkpoint:
             model.load_state_dict(content["state_dict"])
             training = {name: ours["training"][name] for name in _TRAINING_FIELDS}
             training["version"] = ours["version"]
-            return cls(model.eval(), config, Pipeline.from_record(ours, trust), training)
+            training["already_done"] = _already_done(ours["training"])
+            extent = ours.get("feature_range")
+            if extent is not None:
+                extent = FeatureRange.from_record(extent, schema)
+            return cls(model.eval(), config, Pipeline.from_record(ours, trust), training, extent)
         except EmonetError as error:
-            raise EmonetError(f"{path}: {error}") from error
+            raise EmonetError(f"{path}: {error}{_advice_if_newer(content)}") from error
         except (KeyError, TypeError, ValueError, RuntimeError, AttributeError, IndexError) as error:
             cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
             raise EmonetError(
                 f"{path} is incomplete or was edited ({cause}). Copy it again."
             ) from error
+
+
+def _already_done(training: Mapping[str, Any]) -> dict[str, Any]:
+    """The first release did not record it, so there the data set's name tells."""
+    done = training.get("already_done")
+    if done is None:
+        done = already_done_to(training["data"])
+    Preparation.of(done, ())  # It refuses what cannot be repeated.
+    return settings.plain(done)
+
+
+def _advice_if_newer(content: Mapping[str, Any]) -> str:
+    """A later release may add settings and models without changing the format."""
+    theirs, ours = (
+        [int(part) for part in re.findall(r"\d{1,9}", str(version))[:3]]
+        for version in (content["emonet"].get("version"), __version__)
+    )
+    if theirs <= ours:
+        return ""
+    return f" It was written by emonet {'.'.join(map(str, theirs))}, so upgrade emonet."
 
 
 def _read(path: Path) -> dict[str, Any]:
@@ -99,13 +136,13 @@ def _read(path: Path) -> dict[str, Any]:
 def seen_subjects(training: Mapping[str, Any], data: str, subjects: list[str]) -> list[str]:
     """Which of a data set's subjects a checkpoint has been trained on, as far as names tell.
 
-    A table may hold anyone, so only two different named data sets are taken to share nobody.
+    Users' own data may hold anyone, so only two published data sets are taken to share nobody.
     """
     seen = {
         subject
         for name, trained in training["subjects"].items()
         if name == data
-        or {name, data} & {"table", "bids"}
+        or not {name, data} <= _PUBLISHED
         or {name, data} == {"seed", "seed_features"}
         if (name == "simulated") == (data == "simulated")
         for subject in trained

@@ -1,5 +1,6 @@
 """Average and REST references."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import mne
@@ -26,6 +27,22 @@ def rereference(raw: mne.io.BaseRaw, reference: str) -> None:
         raw.set_eeg_reference("average")
     else:
         raw.set_eeg_reference("REST", forward=_lead_field(tuple(raw.ch_names)))
+
+
+def reference_matrix(
+    channels: tuple[str, ...], reference: str, constant: Sequence[int] = ()
+) -> np.ndarray:
+    """What `rereference` multiplies a signal by, shape (channels, channels).
+
+    Args:
+        constant: The places of the channels that never vary.
+    """
+    unit = np.eye(len(channels))
+    with mne.use_log_level("error"):
+        raw = as_raw(unit, 1.0, channels)
+        raw.info["bads"] = [channels[at] for at in constant]
+        rereference(raw, reference)
+    return raw.get_data(units="uV")
 
 
 @lru_cache(maxsize=4)

@@ -1,17 +1,20 @@
 """Cleaning of a continuous recording: rate, filters, reference and ICA, through MNE."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 
 from emonet.errors import EmonetError, require_number
 from emonet.preprocess.quality import lost_samples
+from emonet.preprocess.resampling import resample
 from emonet.trial import Layout, Recording
 
 Auto = Literal["auto"]
-_NOTCH_WIDTH = 2.0
+_NOTCH_WIDTH, _NOTCH_TRANSITION = 2.0, 1.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +26,8 @@ class Preprocess:
         ica: Remove eye and muscle components, found by their signature or by ICLabel.
         baseline: Subtract the mean features of each trial's resting stretch; `optional` does so
             if the data has such stretches.
+        resampler: `sinc` interpolates between neighbouring samples, which a stream can repeat.
+            `fft` is MNE's, which transforms the whole recording.
     """
 
     resample: float | Auto | None = "auto"
@@ -32,6 +37,7 @@ class Preprocess:
     reference: Literal["average", "rest", "auto"] | None = "auto"
     ica: bool | Literal["iclabel", "auto"] | None = "auto"
     baseline: bool | Literal["optional", "auto"] | None = "auto"
+    resampler: Literal["fft", "sinc"] = "fft"
 
     def __post_init__(self) -> None:
         for name in ("highpass", "lowpass", "notch"):
@@ -85,8 +91,11 @@ class Preprocess:
     def __call__(self, recording: Recording, sfreq: float) -> Recording:
         """A finite, cleaned copy at `sfreq`; the recording itself if there is nothing to do."""
         data = _bridge_gaps(recording.data)
-        highpass, lowpass = self._hertz("highpass"), self._below_nyquist("lowpass", sfreq)
-        notch = self._below_nyquist("notch", sfreq)
+        if self.resampler == "sinc" and not same_rate(recording.sfreq, sfreq):
+            data = resample(data, recording.sfreq, sfreq).astype(np.float32)
+        if self.resampler == "sinc":
+            recording = replace(recording, sfreq=sfreq)
+        highpass, lowpass, notch = self._edges(sfreq)
         if sfreq == recording.sfreq and not (highpass or lowpass or notch or self.mixes_channels):
             return replace(recording, data=data)
 
@@ -102,12 +111,34 @@ class Preprocess:
             if highpass or lowpass:
                 raw.filter(highpass, lowpass)
             if notch:
-                raw.notch_filter(notch, notch_widths=_NOTCH_WIDTH)
+                raw.notch_filter(
+                    notch, notch_widths=_NOTCH_WIDTH, trans_bandwidth=_NOTCH_TRANSITION
+                )
             if self.ica:
                 remove_artefacts(raw, use_iclabel=self.ica == "iclabel")
             if self.reference:
                 rereference(raw, self.reference)
             return replace(recording, data=raw.get_data(units="uV").astype(np.float32), sfreq=sfreq)
+
+    def filter_taps(self, sfreq: float) -> list[np.ndarray]:
+        """The zero-phase FIR filters that a call applies at this rate, in order."""
+        highpass, lowpass, notch = self._edges(sfreq)
+        if not (highpass or lowpass or notch):
+            return []
+        from mne.filter import create_filter
+
+        design, filters = partial(create_filter, None, sfreq, verbose="error"), []
+        if highpass or lowpass:
+            filters.append(design(highpass, lowpass))
+        if notch:
+            slope = _NOTCH_TRANSITION / 2
+            half = _NOTCH_WIDTH / 2 + slope
+            filters.append(design(notch + half, notch - half, "auto", slope, slope))
+        return filters
+
+    def _edges(self, sfreq: float) -> tuple[float | None, float | None, float | None]:
+        lowpass, notch = (self._below_nyquist(name, sfreq) for name in ("lowpass", "notch"))
+        return self._hertz("highpass"), lowpass, notch
 
     def _hertz(self, name: str) -> float | None:
         value = getattr(self, name)
@@ -117,6 +148,11 @@ class Preprocess:
         value = self._hertz(name)
         margin = _NOTCH_WIDTH if name == "notch" else 0.0
         return value if value and value + margin < sfreq / 2 else None
+
+
+def same_rate(one: float, other: float) -> bool:
+    """Whether two rates differ only by rounding, as MNE judges it."""
+    return math.isclose(one, other, rel_tol=1e-6)
 
 
 def _bridge_gaps(data: np.ndarray) -> np.ndarray:

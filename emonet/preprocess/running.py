@@ -1,0 +1,151 @@
+"""The steps of `Preprocess` on a signal that arrives in chunks, with the same results.
+
+Each stage takes the next samples, shape (channels, samples), and returns those that are now
+final. `last` says that the signal ends there.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+from scipy import fft
+
+from emonet.preprocess.quality import lost_samples
+from emonet.preprocess.resampling import interpolate, mirrored, sinc_reach
+
+
+class Stage(Protocol):
+    """A step, and the seconds by which it looks ahead."""
+
+    delay: float
+
+    def __call__(self, samples: np.ndarray, last: bool) -> np.ndarray: ...
+
+
+class Tape:
+    """The latest part of a signal, addressed by sample numbers since its start."""
+
+    def __init__(self, channels: int, first: int = 0) -> None:
+        self.data, self.first = np.empty((channels, 0)), first
+
+    @property
+    def end(self) -> int:
+        return self.first + self.data.shape[1]
+
+    def append(self, samples: np.ndarray) -> None:
+        self.data = np.hstack([self.data, samples])
+
+    def between(self, first: int, past: int) -> np.ndarray:
+        return self.data[:, first - self.first : past - self.first]
+
+    def forget_before(self, sample: int) -> None:
+        sample = min(max(sample, self.first), self.end)
+        self.data, self.first = self.data[:, sample - self.first :], sample
+
+
+class Bridge:
+    """Straight lines across lost samples.
+
+    A line needs the gap's far end, so up to `patience` samples wait for it. Any before those
+    repeat the last value.
+    """
+
+    delay = 0.0
+
+    def __init__(self, channels: int, patience: int) -> None:
+        self._tape, self._patience = Tape(channels), patience
+        # Each channel's last sound sample before the tape, and its number.
+        self._value, self._at = np.full(channels, np.nan), np.zeros(channels, dtype=int)
+
+    def __call__(self, samples: np.ndarray, last: bool) -> np.ndarray:
+        tape = self._tape
+        tape.append(samples)
+        data, clock = tape.data.copy(), np.arange(tape.first, tape.end)
+        sound = ~lost_samples(data)
+        final = len(clock)
+        for channel in np.flatnonzero(~sound.all(axis=1)):
+            places, values = clock[sound[channel]], data[channel, sound[channel]]
+            if not last:
+                settled = places[-1] + 1 - tape.first if len(places) else 0
+                final = min(final, max(settled, len(clock) - self._patience))
+            if not np.isnan(self._value[channel]):
+                places = np.append(self._at[channel], places)
+                values = np.append(self._value[channel], values)
+            data[channel] = np.interp(clock, places, values) if len(places) else 0.0
+        if final:
+            known = np.flatnonzero(sound[:, :final].any(axis=1))
+            latest = final - 1 - sound[known, final - 1 :: -1].argmax(axis=1)
+            self._value[known], self._at[known] = data[known, latest], clock[latest]
+        tape.forget_before(tape.first + final)
+        return data[:, :final]
+
+
+class _Mirrored:
+    """A step that reads `reach` samples to either side, of a signal reflected at its ends."""
+
+    def __init__(self, channels: int, reach: int, sfreq: float) -> None:
+        self.delay = reach / sfreq
+        self._tape, self._reach, self._done = Tape(channels), reach, 0
+        self._begun = False
+
+    def __call__(self, samples: np.ndarray, last: bool) -> np.ndarray:
+        tape, reach = self._tape, self._reach
+        tape.append(samples)
+        received = tape.end
+        if not received or (received <= reach and not last):
+            return samples[:, :0]
+        before = 0 if self._begun else reach
+        if before or last:
+            tape.data = mirrored(tape.data, before, reach + 1 if last else 0)
+            tape.first, self._begun = tape.first - before, True
+        wanted = range(self._done, max(self._done, self._available(received, last)))
+        result = self._compute(wanted) if wanted else samples[:, :0]
+        self._done = wanted.stop
+        tape.forget_before(received - 2 * reach - 2)
+        return result
+
+    def _available(self, received: int, last: bool) -> int:
+        raise NotImplementedError
+
+    def _compute(self, wanted: range) -> np.ndarray:
+        raise NotImplementedError
+
+
+class Resampler(_Mirrored):
+    """`resampling.resample` from the rate `old` to `new`."""
+
+    def __init__(self, channels: int, old: float, new: float) -> None:
+        super().__init__(channels, sinc_reach(old, new), old)
+        self._old, self._new = old, new
+
+    def _available(self, received: int, last: bool) -> int:
+        if last:
+            return max(1, round(received * self._new / self._old))
+        return math.ceil((received - self._reach) * self._new / self._old)
+
+    def _compute(self, wanted: range) -> np.ndarray:
+        return interpolate(self._tape.data, self._tape.first, wanted, self._old, self._new)
+
+
+class Filter(_Mirrored):
+    """A zero-phase FIR filter with an odd number of taps, as MNE applies it."""
+
+    def __init__(self, channels: int, taps: np.ndarray, sfreq: float) -> None:
+        super().__init__(channels, len(taps) // 2, sfreq)
+        self._taps = taps
+
+    def _available(self, received: int, last: bool) -> int:
+        return received if last else received - self._reach
+
+    def _compute(self, wanted: range) -> np.ndarray:
+        near = self._tape.between(wanted.start - self._reach, wanted.stop + self._reach)
+        points = fft.next_fast_len(near.shape[1], real=True)
+        circular = fft.irfft(fft.rfft(near, points) * fft.rfft(self._taps, points), points)
+        return circular[:, len(self._taps) - 1 : near.shape[1]]
+
+
+def through(stages: Sequence[Stage], samples: np.ndarray, last: bool) -> np.ndarray:
+    for stage in stages:
+        samples = stage(samples, last)
+    return samples
