@@ -129,6 +129,17 @@ def python_2_pickle(arrays):
     return out + b"u."
 
 
+def write_participant_ratings(path, subjects=2, trials=8):
+    """DEAP's table, in the order shown: the last video first."""
+    lines = ["Participant_id,Trial,Experiment_id,Start_time,Valence,Arousal,Dominance,Liking"]
+    for subject in range(1, subjects + 1):
+        for shown, video in enumerate(range(trials, 0, -1), start=1):
+            ratings = [f"{rating(subject, video, scale):.2f}" for scale in range(4)]
+            lines.append(",".join(map(str, [subject, shown, video, shown * 1000, *ratings])))
+    Path(path).write_text("\n".join(lines) + "\n")
+    return Path(path)
+
+
 def write_faced(root, subjects=2, seconds=2, signal=None):
     folder, signal = _folder(Path(root) / "Processed_data"), signal or noise()
     for subject in range(1, subjects + 1):

@@ -1,2 +1,3 @@
 _target_: emonet.datasets.deap.Deap
 path: null
+participant_ratings: null  # the CSV of that name: true ratings, and the order shown

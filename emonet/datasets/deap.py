@@ -1,6 +1,6 @@
 """DEAP: 40 music videos, rated by each subject, as preprocessed EEG."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from types import MappingProxyType
@@ -8,6 +8,7 @@ from types import MappingProxyType
 import numpy as np
 
 from emonet.datasets.base import Dataset, Source
+from emonet.datasets.deap_ratings import Viewing, outside_scale, read_viewings
 from emonet.datasets.folders import (
     ORDER_UNKNOWN,
     find_files,
@@ -32,14 +33,22 @@ _BASELINE_SECONDS = 3.0
 
 
 class Deap(Dataset):
-    """`data_preprocessed_python/s01.dat` or `data_preprocessed_matlab/s01.mat`."""
+    """`data_preprocessed_python/s01.dat` or `data_preprocessed_matlab/s01.mat`.
+
+    Args:
+        participant_ratings: DEAP's table of that name, or its folder. Its ratings replace those
+            in the files, and it tells in which order each subject saw the videos.
+    """
 
     name = "deap"
     title = TITLES[name]
     already_done = MappingProxyType({"passband": _PASSBAND, "reference": "average"})
 
-    def __init__(self, path: str | Path | None) -> None:
+    def __init__(
+        self, path: str | Path | None, participant_ratings: str | Path | None = None
+    ) -> None:
         self.path = given_path(path, self.name, "the folder that holds s01.dat or s01.mat")
+        self.participant_ratings = participant_ratings
 
     def sources(self) -> list[Source]:
         found = find_files(self.path, FILE_NAME)
@@ -51,26 +60,50 @@ class Deap(Dataset):
             file.stem.lower(): file
             for file in sorted(found, key=lambda file: file.suffix, reverse=True)
         }
+        given = self.participant_ratings
+        viewings = None if given is None else read_viewings(given)
         layout = partial(Layout, CHANNELS, _SFREQ, passband=_PASSBAND)
-        return [
-            Source(file.name, subject, (file,), layout, partial(_read, file, subject))
-            for subject, file in sorted(files.items())
-        ]
+        sources = []
+        for subject, file in sorted(files.items()):
+            own = None if viewings is None else viewings.get(int(subject[1:]), {})
+            read = partial(_read, file, subject, own)
+            settings = {"viewings": None if own is None else repr(sorted(own.items()))}
+            sources.append(Source(file.name, subject, (file,), layout, read, settings))
+        return sources
 
 
-def _read(file: Path, subject: str) -> Iterator[Trial]:
-    data, ratings = _arrays(file)
-    for number, (signals, row) in enumerate(zip(data, ratings, strict=True), start=1):
+def _read(file: Path, subject: str, viewings: Mapping[int, Viewing] | None) -> Iterator[Trial]:
+    data, stored = _arrays(file)
+    if viewings is None:
+        viewings = _stored_viewings(file, stored)
+    if missing := [video for video in range(1, len(data) + 1) if video not in viewings]:
+        raise EmonetError(
+            f"data.participant_ratings has no row for Experiment_id {missing[0]} of {subject}."
+            " Use the whole table, or leave that subject out with data.subjects."
+        )
+    for video, signals in enumerate(data, start=1):
         eeg = np.array(signals[: len(CHANNELS)], dtype=float, order="C")
         recording = Recording(eeg, _SFREQ, CHANNELS, file.name)
-        rated = {
-            key: float(value) for key, value in zip(RATINGS, row, strict=True) if np.isfinite(value)
-        }
+        order, row = viewings[video]
+        ratings = {key: at for key, at in zip(RATINGS, row, strict=True) if np.isfinite(at)}
         yield Trial(
-            TrialInfo(subject, "1", str(number), None, rated, f"video {number}", ORDER_UNKNOWN),
+            TrialInfo(subject, "1", str(video), None, ratings, f"video {video}", order),
             Stretch(recording, _BASELINE_SECONDS),
             baseline=partial(Stretch, recording, 0.0, _BASELINE_SECONDS),
         )
+
+
+def _stored_viewings(file: Path, ratings: np.ndarray) -> dict[int, Viewing]:
+    """The files list their trials by video, and do not say when each was shown."""
+    if wrong := outside_scale(ratings.ravel().tolist()):
+        raise EmonetError(
+            f"{file.name} has ratings outside DEAP's scale of 1 to 9, such as {wrong[0]:g}. An"
+            " altered copy circulates in which about 30% of the valence and arousal ratings are"
+            " 9 − x. Set data.participant_ratings to DEAP's participant_ratings.csv, or download"
+            " the files from its authors."
+        )
+    rows = enumerate(ratings.astype(float).tolist(), start=1)
+    return {video: Viewing(ORDER_UNKNOWN, tuple(row)) for video, row in rows}
 
 
 def _arrays(file: Path) -> tuple[np.ndarray, np.ndarray]:

@@ -7,6 +7,7 @@ array is a view of bytes that the file really holds.
 import mmap
 import pickletools
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -55,7 +56,27 @@ def read_pickled_arrays(path: Path) -> np.ndarray | dict[str, np.ndarray]:
         return {key: _array(value) for key, value in arrays.items()}
 
 
-def _follow(pickle: Any, name: str) -> Any:
+def _opcodes(pickle: mmap.mmap) -> Iterator[tuple[str, Any]]:
+    """Each opcode's name and argument, up to `STOP`."""
+    parsed, code = pickletools.genops(pickle), None  # type: ignore[arg-type]
+    while code != "STOP":
+        # In protocol 0 Python 2 wrote an array's bytes as a string, which genops takes for ASCII.
+        if pickle[pickle.tell() : pickle.tell() + 1] == b"S":
+            yield "STRING", _unquote(pickle.readline()[1:].removesuffix(b"\n"))
+        else:
+            opcode, argument, _ = next(parsed)
+            code = opcode.name
+            yield code, argument
+
+
+def _unquote(literal: bytes) -> str:
+    """A Python 2 string literal, with one character per byte."""
+    if len(literal) < 2 or literal[:1] not in b"'\"" or literal[-1] != literal[0]:
+        raise ValueError("a string in it is cut short")
+    return literal[1:-1].decode("unicode_escape")
+
+
+def _follow(pickle: mmap.mmap, name: str) -> Any:
     stack: list[Any] = []
     marks: list[int] = []
     memo: dict[Any, Any] = {}
@@ -65,8 +86,7 @@ def _follow(pickle: Any, name: str) -> Any:
         items, stack[first:] = stack[first:], []
         return items
 
-    for count, (opcode, argument, _) in enumerate(pickletools.genops(pickle)):
-        code = opcode.name
+    for count, (code, argument) in enumerate(_opcodes(pickle)):
         if count > _MOST_OPCODES:
             raise ValueError("it holds too many objects")
         if _LITERAL.fullmatch(code) or code in _CONSTANTS:

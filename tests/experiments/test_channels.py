@@ -81,3 +81,5 @@ def test_the_published_recipe_runs_on_a_deap_folder_and_is_marked_leaky(tmp_path
     assert {(fit["notes"]["C"], fit["notes"]["gamma"]) for fit in results["fits"]} == {(4, 7)}
     assert {"recall", "f1"} <= score(results, "channels-knn", "FH").keys()
     assert (tmp_path / "run" / "models" / "all.ckpt").is_file()
+    page = (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
+    assert all(text in page for text in ("other recordings", "89.4", "95.4", "unpublished"))

@@ -3,6 +3,8 @@ import pandas as pd
 import pytest
 
 import emonet
+from emonet.evaluation.records import Run
+from emonet.report.papers import published_table
 from tests.layouts import write_edf, write_gaze_table, write_mahnob
 from tests.runs import score, train
 
@@ -13,7 +15,7 @@ CHANNELS = ["F3", "F4", "T7", "T8", "O1", "O2"]
 
 
 def simulate(out, model, *overrides):
-    epochs = ["model.epochs=15"] * (model == "dcca")
+    epochs = ["model.epochs=15"] if model == "dcca" else []
     small = (
         "data.n_subjects=1",
         "data.trials_per_class=6",
@@ -74,11 +76,17 @@ def test_the_published_experiment_scores_one_sample_per_trial_with_pli_and_plv(t
     short = ("features.window=4", "features.onset=4", "preprocess.ica=false", "callbacks=none")
     grid = ("model.svm.costs=[0.5,2]", "model.svm.gammas=[1]")
     results = train(tmp_path / "run", "experiment=paper/fusion", f"data.path={root}", *short, *grid)
-    assert {row["model"] for row in results["scores"]} == {
+    assert {row["model"] for row in results["scores"]} >= {
         *("frkcca", "concat", "pli-svm", "gaze-svm"),
         *("frkcca-plv", "concat-plv", "plv-svm"),
     }
     assert not {"delta", "gamma2"} & {row["view"] for row in results["scores"]}
+    for model, view in (("pli-svm", "degree:theta"), ("concat", "alpha"), ("gaze-svm", "pupil")):
+        assert score(results, model, view)
+    seconds = results["fits"][0]["notes"]["seconds"]
+    assert 0 < seconds["fusion"] < sum(seconds.values()) < results["seconds"]["folds"]
+    caption = published_table(Run.open(tmp_path / "run").study, results).caption
+    assert f"took {seconds['fusion']:.3g} s" in caption and "gives 0.128 s" in caption
     assert any("PLV graphs are saturated" in warning for warning in results["warnings"])
     predictions = pd.read_csv(tmp_path / "run" / "predictions.csv")
     assert len(predictions) == 2

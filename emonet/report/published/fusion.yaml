@@ -6,6 +6,12 @@ protocol: {name: trial, test_size: 0.2, pooled: true}
 note: >-
   Table III, which does not say how the seven bands were combined. Table V quotes 93.41 for valence
   and 91.46 for arousal with FRKCCA.
+# Table IV, the fusion algorithm's own time with PLI.
+fusion_seconds:
+  cca: {valence: 0.039, arousal: 0.036}
+  kcca: {valence: 0.042, arousal: 0.046}
+  dcca: {valence: 427.768, arousal: 428.253}
+  frkcca: {valence: 0.128, arousal: 0.127}
 accuracy:
   - {model: pli-svm, view: all, target: valence, level: window, value: 66.36}
   - {model: pli-svm, view: all, target: arousal, level: window, value: 62.19}
