@@ -29,6 +29,38 @@ class Recording:
     def duration(self) -> float:
         return self.data.shape[-1] / self.sfreq
 
+    def samples_of(self, onset: float, duration: float | None) -> slice:
+        """The samples of a span in seconds. No duration means the rest."""
+        available = self.data.shape[-1]
+        first = round(onset * self.sfreq)
+        count = available if duration is None else round(duration * self.sfreq)
+        return slice(min(first, available), min(first + count, available))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BandPowers(Recording):
+    """Rows of band powers that a device computed, in place of the signal.
+
+    Attributes:
+        data: Differential entropy in nats, ½ ln(2πe·power), shape (channels, bands, rows).
+            It is NaN where an electrode had bad contact.
+        sfreq: The usual number of rows a second.
+        times: Each row's seconds from the start of the file, in order, shape (rows,).
+    """
+
+    bands: tuple[str, ...]
+    times: np.ndarray
+
+    @property
+    def duration(self) -> float:
+        return float(self.times[-1]) + 1 / self.sfreq
+
+    def samples_of(self, onset: float, duration: float | None) -> slice:
+        end = np.inf if duration is None else onset + duration
+        # A row that is stamped on an edge must not fall before it by rounding.
+        first, past = np.searchsorted(self.times, np.array([onset, end]) - 1e-4)
+        return slice(int(first), int(past))
+
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
@@ -43,14 +75,11 @@ class Stretch:
 
     @property
     def samples(self) -> slice:
-        sfreq, available = self.recording.sfreq, self.recording.data.shape[-1]
-        first = round(self.onset * sfreq)
-        count = available if self.duration is None else round(self.duration * sfreq)
-        return slice(min(first, available), min(first + count, available))
+        return self.recording.samples_of(self.onset, self.duration)
 
     @property
     def data(self) -> np.ndarray:
-        return self.recording.data[:, self.samples]
+        return self.recording.data[..., self.samples]
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +110,7 @@ class TrialInfo:
     Attributes:
         stimulus: The clip, picture or game shown, named alike for every subject.
         order: Its place in the session as shown, where the trials are not listed in that order.
+            Only the ranks count; the same number on every trial means that it is unknown.
     """
 
     subject: str
@@ -135,6 +165,8 @@ class Layout:
         passband: The declared pass band in Hz; None means no upper edge.
         gaze: Whether any trial has an eye-tracker file.
         precomputed: Whether trials are `FeatureTrial`s.
+        feature_seconds: The length of each of their rows.
+        bands: The bands of recordings that are `BandPowers`, whose `sfreq` here is just 1.
     """
 
     channels: tuple[str, ...]
@@ -142,3 +174,5 @@ class Layout:
     passband: tuple[float, float | None] = (0.0, None)
     gaze: bool = False
     precomputed: bool = False
+    feature_seconds: float = 1.0
+    bands: tuple[str, ...] = ()

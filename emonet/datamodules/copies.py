@@ -26,11 +26,15 @@ def copy_warnings(trials: Iterable[tuple[TrialInfo, str]]) -> list[str]:
         if signed in firsts:
             pairs.append(f"{_named(info)} repeats {_named(firsts[signed])}")
         firsts.setdefault(signed, info)
-    rest = [f"and {len(pairs) - _COPIES_NAMED} more"] * (len(pairs) > _COPIES_NAMED)
+    if not pairs:
+        return []
+    named = pairs[:_COPIES_NAMED]
+    if len(pairs) > len(named):
+        named.append(f"and {len(pairs) - len(named)} more")
     return [
-        f"Copied trials ({len(pairs)}): {'; '.join(pairs[:_COPIES_NAMED] + rest)}. The same signal"
+        f"Copied trials ({len(pairs)}): {'; '.join(named)}. The same signal"
         " may be both trained and tested on. Remove the copies."
-    ] * bool(pairs)
+    ]
 
 
 def _named(info: TrialInfo) -> str:

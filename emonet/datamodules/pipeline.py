@@ -9,7 +9,9 @@ import numpy as np
 import torch
 
 from emonet import settings
+from emonet.datamodules.band_powers import window_entropy
 from emonet.datamodules.copies import signature
+from emonet.datamodules.extractors.asymmetry import AsymmetryFeatures
 from emonet.datamodules.extractors.base import Extracted, Extractor, Segment
 from emonet.datamodules.extractors.entropy import EntropyFeatures
 from emonet.errors import EmonetError, require_number
@@ -21,6 +23,7 @@ from emonet.preprocess.quality import FAULTS, find_damage
 from emonet.preprocess.steps import Preprocess
 from emonet.runtime.storage import Arrays
 from emonet.trial import (
+    BandPowers,
     FeatureTrial,
     Layout,
     Recording,
@@ -33,6 +36,7 @@ from emonet.trial import (
 
 _SMOOTHERS = {"moving_average": moving_average, "lds": linear_dynamic_system}
 _UNDEFINED = "undefined features"
+_ON_ENTROPY = (EntropyFeatures, AsymmetryFeatures)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +73,11 @@ class Pipeline:
 
     @classmethod
     def for_data(cls, native: Layout, preprocess: Preprocess, extractor: Extractor) -> "Pipeline":
+        if native.bands:
+            _check_band_powers(preprocess, extractor)
+            return cls(native, preprocess, extractor)
         if native.precomputed:
-            _check_precomputed(preprocess, extractor)
+            _check_precomputed(preprocess, extractor, native.feature_seconds)
         extractor.check_rate(native.sfreq)
         return cls(preprocess.layout_after(native, extractor.sfreq), preprocess, extractor)
 
@@ -92,6 +99,26 @@ class Pipeline:
 
     def notices(self) -> list[str]:
         return [*self.preprocess.notices(self.layout), *self.extractor.notices(self.layout)]
+
+    def check_kind(self, recording: Recording) -> None:
+        """Refuse band powers where signals are needed, and the reverse."""
+        held = recording.bands if isinstance(recording, BandPowers) else ()
+        if held and not self.layout.bands:
+            raise EmonetError(
+                f"{recording.name} holds band powers, but this model was trained on signals."
+                " Export the raw EEG, or train on band powers from the same kind of device."
+            )
+        if self.layout.bands and not held:
+            raise EmonetError(
+                f"{recording.name} holds signals, but this model was trained on a device's band"
+                " powers, whose scale differs. Export band powers; if the file has them too, give"
+                " their unit (uV2, B or dB) with --unit."
+            )
+        if set(held) != set(self.layout.bands):
+            raise EmonetError(
+                f"{recording.name} has the bands {', '.join(held)}, but this model was trained on"
+                f" {', '.join(self.layout.bands)}. Use a recording from the same kind of device."
+            )
 
     def process(
         self,
@@ -133,6 +160,8 @@ class Pipeline:
         self, trial: Trial, layout: Layout, cleaned: "_CleanedRecordings", device: torch.device
     ) -> TrialWindows:
         raw, clean = cleaned.of(trial.eeg)
+        if layout.bands:
+            return self._of_band_powers(trial.info, raw)
         samples = clean.data.shape[-1]
         starts, length = self.extractor.place_windows(samples, layout.sfreq)
         if not len(starts):
@@ -158,13 +187,24 @@ class Pipeline:
             signature(raw.data),
         )
 
+    def _of_band_powers(self, info: TrialInfo, stretch: Stretch) -> TrialWindows:
+        extractor, powers = self.extractor, stretch.recording
+        assert isinstance(extractor, _ON_ENTROPY) and isinstance(powers, BandPowers)
+        window = extractor.window
+        starts, entropy, left_out = window_entropy(stretch, window, extractor.step or window)
+        entropy = entropy[:, [powers.bands.index(name) for name in self.layout.bands]]
+        extracted = extractor.from_entropy(as_tensor(entropy), self.layout)
+        signed = signature(stretch.data)
+        return _finite_windows(info, extracted, starts, window, left_out, [], signed)
+
     def _precomputed(self, trial: FeatureTrial, offered: Sequence[str]) -> TrialWindows:
         bands = self.extractor.axes(self.layout)["de"]["band"]
         entropy = trial.entropy[:, [list(STANDARD_BANDS).index(band) for band in bands]]
         entropy = entropy[..., [offered.index(name) for name in self.layout.channels]]
         extracted = EntropyFeatures.wrap(as_tensor(entropy))
-        starts, signed = np.arange(len(entropy), dtype=float), signature(entropy.T)
-        return _finite_windows(trial.info, extracted, starts, 1.0, Counter(), [], signed)
+        seconds = float(self.layout.feature_seconds)
+        starts, signed = seconds * np.arange(len(entropy)), signature(entropy.T)
+        return _finite_windows(trial.info, extracted, starts, seconds, Counter(), [], signed)
 
     def _smoothed(self, windows: TrialWindows, device: torch.device) -> TrialWindows:
         if self.extractor.smoothing is None:
@@ -180,6 +220,7 @@ class Pipeline:
 def layout_from_record(record: Mapping[str, Any]) -> Layout:
     require_number("its rate", record["sfreq"], above=0, at_most=HIGHEST_RATE)
     tuples = {name: tuple(record[name]) for name in ("channels", "passband")}
+    tuples["bands"] = tuple(record.get("bands", ()))
     return Layout(**{**record, **tuples})
 
 
@@ -197,6 +238,7 @@ class _CleanedRecordings:
         return replace(stretch, recording=pair[0]), replace(stretch, recording=pair[1])
 
     def _clean(self, recording: Recording) -> tuple[Recording, Recording]:
+        self.pipeline.check_kind(recording)
         wanted = self.pipeline.layout.channels
         missing = [name for name in wanted if name not in recording.channels]
         if missing:
@@ -207,6 +249,8 @@ class _CleanedRecordings:
         if recording.channels != wanted:
             rows = [recording.channels.index(name) for name in wanted]
             recording = replace(recording, data=recording.data[rows], channels=wanted)
+        if isinstance(recording, BandPowers):
+            return recording, recording
         return recording, self.pipeline.preprocess(recording, self.pipeline.layout.sfreq)
 
 
@@ -235,15 +279,37 @@ def _finite_windows(
     return TrialWindows(info, kept, seconds, views, summaries, dict(left_out), dead, signed)
 
 
-def _check_precomputed(preprocess: Preprocess, extractor: Extractor) -> None:
+def _check_band_powers(preprocess: Preprocess, extractor: Extractor) -> None:
+    # A subclass with an `extract` of its own expects the signal.
+    if type(extractor).extract not in [kind.extract for kind in _ON_ENTROPY]:
+        raise EmonetError(
+            f"this data holds band powers, and {type(extractor).__name__} needs the signals. Use a"
+            " system on differential entropy (experiment=hcnn, sae or dgcnn, or features=de or"
+            " dasm), or export the raw EEG."
+        )
+    for step, value in asdict(preprocess).items():
+        if value and step != "baseline":
+            raise EmonetError(
+                f"this data holds band powers, and preprocess.{step} needs the signals. Set it to"
+                " null, or export the raw EEG."
+            )
+
+
+def _check_precomputed(preprocess: Preprocess, extractor: Extractor, seconds: float) -> None:
+    if type(extractor) is EntropyFeatures and extractor.window != seconds:
+        raise EmonetError(
+            f"this data holds published DE features on {seconds:g} s windows and no signals."
+            f" Set features.window={seconds:g}."
+        )
     as_published = (
         type(extractor) is EntropyFeatures
-        and (extractor.window, extractor.step or 1.0, extractor.sfreq) == (1.0, 1.0, None)
+        and (extractor.step or seconds, extractor.sfreq) == (seconds, None)
         and all(tuple(at) == STANDARD_BANDS.get(band) for band, at in extractor.bands.items())
     )
     steps = [value for value in asdict(preprocess).values() if value and value != "optional"]
     if steps or not as_published:
         raise EmonetError(
-            "this data holds published DE features on 1 s windows and no signals, so it allows"
-            " no preprocessing and no other features. Use the raw recordings (data=seed) for those."
+            f"this data holds published DE features on {seconds:g} s windows and no signals, so it"
+            " allows no preprocessing and no other features. Use the raw recordings (data=seed) for"
+            " those."
         )

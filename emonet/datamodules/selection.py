@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 from emonet import electrodes
+from emonet.datamodules.band_powers import common_bands
 from emonet.errors import EmonetError, suggest
 from emonet.trial import Layout
 
@@ -64,6 +65,8 @@ def common_layout(
         (max(layout.passband[0] for layout in layouts.values()), min(uppers, default=None)),
         gaze=any(layout.gaze for layout in layouts.values()),
         precomputed=any(layout.precomputed for layout in layouts.values()),
+        feature_seconds=max(layout.feature_seconds for layout in layouts.values()),
+        bands=common_bands(layouts),
     ), notices
 
 

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from emonet.datasets.base import Dataset, Source
-from emonet.datasets.folders import given_path, natural_key, refuse_folder
+from emonet.datasets.folders import given_path, refuse_folder
+from emonet.datasets.kinds import recording_files
 from emonet.datasets.table import event_labels
 from emonet.datasets.table_file import TOLERANCE
 from emonet.errors import EmonetError, raise_problems, require_choice, require_number, suggest
@@ -17,8 +18,6 @@ from emonet.io.edf import read_edf_header
 from emonet.io.recording import companions, read_header, read_recordings
 from emonet.io.text import clean, column_key, read_table
 from emonet.trial import RATINGS, Layout, Stretch, Trial, TrialInfo
-
-_SUFFIXES = (".edf", ".bdf", ".vhdr", ".set", ".fif")
 
 
 @dataclass(frozen=True)
@@ -184,13 +183,6 @@ class _Run:
             if self.file.suffix in (".edf", ".bdf"):
                 read_edf_header(self.file, self.file.name)
             return read_raw_bids(_bids_path(self.file), verbose="critical")
-
-
-def recording_files(root: Path) -> list[Path]:
-    """The raw recordings under a BIDS root, without derivatives or later parts of split files."""
-    found = [*root.glob("sub-*/eeg/sub-*_eeg.*"), *root.glob("sub-*/ses-*/eeg/sub-*_eeg.*")]
-    whole = (file for file in found if "_split-" not in file.name or "_split-01_" in file.name)
-    return sorted((file for file in whole if file.suffix in _SUFFIXES), key=natural_key)
 
 
 def _bids_path(file: Path) -> Any:

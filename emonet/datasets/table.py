@@ -9,6 +9,7 @@ from typing import Any
 
 from emonet.datasets.base import Dataset, Source
 from emonet.datasets.folders import given_path
+from emonet.datasets.kinds import kind_of, looks_like, trial_table_at
 from emonet.datasets.table_file import Cut, TableFile, info_of, is_one_trial, overlaps
 from emonet.datasets.table_order import with_places
 from emonet.datasets.table_rows import Row, open_trial_table, read_rows
@@ -87,16 +88,10 @@ class TableDataset(Dataset):
     def _table_path(self) -> Path:
         if not self.path.is_dir():
             return self.path
-        from emonet.datasets.detect import detect
-
-        found = detect(self.path)
-        if isinstance(found, TableDataset):
-            return found.path
-        if found is not None:
-            title = getattr(found, "title", found.name)
-            raise EmonetError(
-                f"{self.path} is a folder. This looks like {title}: use data={found.name}."
-            )
+        if table := trial_table_at(self.path):
+            return table
+        if kind := kind_of(self.path):
+            raise EmonetError(f"{self.path} is a folder. {looks_like(kind)}")
         raise EmonetError(f"{self.path} is a folder. Set data.path to {_WANTED}.")
 
     def _with_events(self, row: Row) -> list[Row]:

@@ -139,7 +139,8 @@ class TableFile:
                     problems.append(str(error))
         raise_problems(problems)
         _warn_of_pieces(cuts, header)
-        return Layout(header.channels, header.sfreq, gaze=any(row.gaze for row in self.rows))
+        sfreq, gaze = 1.0 if header.bands else header.sfreq, any(row.gaze for row in self.rows)
+        return Layout(header.channels, sfreq, gaze=gaze, bands=header.bands)
 
     def read(self) -> Iterator[Trial]:
         first = self.rows[0]

@@ -84,9 +84,9 @@ def from_array(
     limits.require_within(name, signals, limits.MOST_SIGNALS, "signals")
     limits.require_within(name, epochs, limits.MOST_EPOCHS, "epochs")
     found = f"{signals} signals of {samples} samples"
-    notes.append(
-        f"Its shape {array.shape} was read as {f'{epochs} epochs of ' * is_epoched}{found}."
-    )
+    if is_epoched:
+        found = f"{epochs} epochs of {found}"
+    notes.append(f"Its shape {array.shape} was read as {found}.")
     length = samples / sfreq
     spans = tuple(Annotation(at * length, length, "") for at in range(epochs))
     return Signals(

@@ -16,8 +16,8 @@ from emonet.io.files import require_file
 from emonet.io.montage import Montage, find_electrodes
 from emonet.io.signals import Annotation, Hints, Signals, how_to_give
 from emonet.io.text import TABLE_SUFFIXES
-from emonet.io.units import MICROVOLTS, microvolts_per, typical_amplitude, unit_of
-from emonet.trial import Recording
+from emonet.io.units import MICROVOLTS, microvolts_per, power_unit, typical_amplitude, unit_of
+from emonet.trial import BandPowers, Recording
 
 __all__ = ["Annotation", "Header", "Hints", "companions", "read_header", "read_recordings"]
 
@@ -43,6 +43,7 @@ class Header:
         epochs: How many there are; None if it is continuous.
         annotations: Its marked spans, or one span for each epoch.
         notes: Sentences on what was inferred or left out.
+        bands: Of a file that holds band powers and no signals. Its `sfreq` is rows a second.
     """
 
     channels: tuple[str, ...]
@@ -52,6 +53,7 @@ class Header:
     epochs: int | None
     annotations: tuple[Annotation, ...]
     notes: tuple[str, ...]
+    bands: tuple[str, ...] = ()
 
 
 def read_header(path: Any, hints: Hints = NO_HINTS, *, name: str | None = None) -> Header:
@@ -60,14 +62,18 @@ def read_header(path: Any, hints: Hints = NO_HINTS, *, name: str | None = None) 
     notes = [*signals.notes, *montage.notes]
     if any(signals.scales[at] is None for at in montage.picks) and hints.unit is None:
         notes += _read_microvolts(signals, montage.picks, hints, name)[1]
+    duration = signals.samples / signals.sfreq
+    if signals.times is not None:
+        duration = float(signals.times[-1]) + 1 / signals.sfreq
     return Header(
         channels=montage.channels,
         ignored=montage.ignored,
         sfreq=signals.sfreq,
-        duration=signals.samples / signals.sfreq,
+        duration=duration,
         epochs=None if signals.epochs is None else len(signals.epochs),
         annotations=signals.epochs or signals.annotations,
         notes=tuple(notes),
+        bands=signals.bands,
     )
 
 
@@ -76,7 +82,8 @@ def read_recordings(
 ) -> list[Recording]:
     """One recording for a continuous file, and one for each epoch of an epoched file.
 
-    Lost samples, gaps and spans annotated as bad are NaN.
+    Lost samples, gaps and spans annotated as bad are NaN. A file of band powers gives
+    `BandPowers`.
 
     Args:
         source: A path, or MNE's `Raw` or `Epochs`, which is left unchanged.
@@ -86,6 +93,11 @@ def read_recordings(
     data, unit_notes = _read_microvolts(signals, montage.picks, hints, name)
     for note in (*signals.notes, *montage.notes, *unit_notes):
         log.info(f"{name}: {note}")
+    if signals.times is not None:
+        bands, times = signals.bands, signals.times
+        return [
+            BandPowers(data[0], signals.sfreq, montage.channels, name, bands=bands, times=times)
+        ]
     starts = [0.0] if signals.epochs is None else [epoch.onset for epoch in signals.epochs]
     return [
         Recording(samples, signals.sfreq, montage.channels, name, start)
@@ -110,7 +122,12 @@ def _open(source: Any, hints: Hints, name: str | None) -> tuple[str, Signals, Mo
     epochs = 1 if signals.epochs is None else len(signals.epochs)
     if signals.samples * epochs == 0:
         raise EmonetError(f"{name} holds no samples. Copy or export it again.")
-    if not 1 <= signals.sfreq <= limits.HIGHEST_RATE:
+    if not signals.bands and hints.unit is not None and power_unit(str(hints.unit)):
+        raise EmonetError(
+            f"{name} holds signals, but unit={hints.unit} is for band powers, in columns such as "
+            "AF3_Theta. Give V, mV, uV or nV, or no unit."
+        )
+    if not signals.bands and not 1 <= signals.sfreq <= limits.HIGHEST_RATE:
         raise EmonetError(
             f"{name} states a sampling rate of {signals.sfreq:g} Hz; the limits are 1 and "
             f"{limits.HIGHEST_RATE:,}. Export it again."
@@ -152,6 +169,8 @@ def _read_microvolts(
     signals: Signals, picks: Sequence[int], hints: Hints, name: str
 ) -> tuple[np.ndarray, list[str]]:
     data = signals.read(picks)
+    if signals.bands:
+        return data, []
     data[np.isinf(data)] = np.nan
     scales = np.array([signals.scales[at] for at in picks], dtype=float)
     unknown, notes = np.isnan(scales), []

@@ -9,7 +9,7 @@ import numpy as np
 
 from emonet.errors import EmonetError, require_number
 from emonet.io import limits
-from emonet.io.units import microvolts_per
+from emonet.io.units import microvolts_per, power_unit
 
 
 @dataclass(frozen=True)
@@ -20,8 +20,9 @@ class Hints:
         sfreq: The sampling rate in Hz.
         channels: A name for each signal in order, `-` for one that is not EEG. One string is
             split at commas, semicolons or spaces.
-        unit: `V`, `mV`, `uV` or `nV`.
-        variable: Which array of a MATLAB file holds the signals, such as `session.eeg`.
+        unit: `V`, `mV`, `uV` or `nV`; or, of band powers, `uV2`, `B` or `dB`.
+        variable: Which array of a MATLAB file holds the signals, such as `session.eeg`; or
+            which stream of an XDF file.
     """
 
     sfreq: float | None = None
@@ -32,8 +33,13 @@ class Hints:
     def __post_init__(self) -> None:
         if self.sfreq is not None:
             require_number("sfreq", self.sfreq, at_least=1, at_most=limits.HIGHEST_RATE)
-        if self.unit is not None and microvolts_per(str(self.unit)) is None:
-            raise EmonetError(f"unit={self.unit} is not known. Choose from: V, mV, uV, nV.")
+        if self.unit is not None and not (
+            microvolts_per(str(self.unit)) or power_unit(str(self.unit))
+        ):
+            raise EmonetError(
+                f"unit={self.unit} is not known. Choose from: V, mV, uV, nV; or, for band powers,"
+                " uV2, B, dB."
+            )
         if self.channels is not None:
             object.__setattr__(self, "channels", _names(self.channels))
 
@@ -76,6 +82,9 @@ class Signals:
         not_eeg: The signals that the file marks as something else.
         bad: The signals that the file marks as bad.
         triggers: Reads the steps of the trigger signal, if there is one.
+        bands: For a file of band powers, their names. Its `labels` are then electrodes, its
+            samples are rows, and `read` gives nats, shape (1, chosen, bands, rows).
+        times: For a file of band powers, each row's seconds from the start.
     """
 
     labels: tuple[str, ...]
@@ -90,3 +99,5 @@ class Signals:
     bad: frozenset[int] = frozenset()
     notes: tuple[str, ...] = ()
     triggers: Callable[[], tuple[Annotation, ...]] = tuple
+    bands: tuple[str, ...] = ()
+    times: np.ndarray | None = None

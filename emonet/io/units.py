@@ -1,4 +1,4 @@
-"""Voltage units: as files spell them, and as amplitudes reveal them."""
+"""Units of voltage and power: as files spell them, and as amplitudes reveal them."""
 
 import re
 import unicodedata
@@ -20,6 +20,13 @@ def microvolts_per(unit: str) -> float | None:
     text = unicodedata.normalize("NFKC", _MICRO.sub("u", unit)).strip(" \0()[]").lower()
     match = re.fullmatch(r"([a-z]*?) ?v(olts?)?", text)
     return _PREFIXES.get(match[1]) if match else None
+
+
+def power_unit(unit: str) -> str | None:
+    """`uV2`, `B` or `dB` for a spelling such as `µV²/Hz` or `Bels`; None for anything else."""
+    text = unicodedata.normalize("NFKC", _MICRO.sub("u", unit)).strip(" \0()[]").lower()
+    spellings = {"uV2": r"uv(\^|\*\*)?2( ?/ ?hz)?", "B": "b|bels?", "dB": "db|decibels?"}
+    return next((name for name, pattern in spellings.items() if re.fullmatch(pattern, text)), None)
 
 
 def typical_amplitude(data: np.ndarray, sfreq: float) -> float:

@@ -32,7 +32,7 @@ class Base(EntropyFeatures):
 @dataclass(frozen=True, kw_only=True)
 class Mine(Base):
     def extract(self, segment):
-        return np.log(scaled(segment)) @ WEIGHTS * TAPER + helpers.offset() + (segment in {"a", "b"})
+        return np.log(scaled(segment)) @ WEIGHTS * TAPER + helpers.offset(segment in {"a", "b"})
 """
 HELPERS = "def offset():\n    return 13\n"
 

@@ -199,7 +199,5 @@ def test_a_table_that_excel_holds_open_on_windows_says_so(sources, tmp_path, mon
     with monkeypatch.context() as patched:
         patched.setattr("sys.platform", "win32")
         patched.setattr("pathlib.Path.open", locked)
-        with pytest.raises(
-            EmonetError, match=r"trials\.csv is open in another program, such as Ex"
-        ):
+        with pytest.raises(EmonetError, match=r"trials\.csv is open in another program"):
             TableDataset(tmp_path / "trials.csv").sources()

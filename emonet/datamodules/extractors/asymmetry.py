@@ -3,8 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from torch import Tensor
+
 from emonet.datamodules.extractors.banded import BandedFeatures, hemisphere_pairs
 from emonet.datamodules.extractors.base import Extracted, Segment
+from emonet.datamodules.extractors.entropy import FROM_POWERS, chosen_bands
 from emonet.datamodules.windows import Axes
 from emonet.electrodes import front_back_pairs
 from emonet.errors import EmonetError, require_choice
@@ -37,8 +40,14 @@ class AsymmetryFeatures(BandedFeatures):
         measures = " and ".join(f"{_MEASURES[name][1]} ({name})" for name in self.measures)
         return f"The features were {measures} of each band's differential entropy."
 
+    def method_for(self, layout: Layout) -> str:
+        return f"{FROM_POWERS} {self.method}" if layout.bands else self.method
+
+    def notices(self, layout: Layout) -> list[str]:
+        return [] if layout.bands else super().notices(layout)
+
     def axes(self, layout: Layout) -> dict[str, Axes]:
-        bands = list(self.held_bands(layout))
+        bands = self._own_bands(layout) if layout.bands else list(self.held_bands(layout))
         return {
             name: {"band": bands, "pair": ["-".join(pair) for pair in _pairs(name, layout)]}
             for name in self.measures
@@ -49,6 +58,17 @@ class AsymmetryFeatures(BandedFeatures):
         # Differential entropy widens a band by ½ Hz on each side, and these bands touch.
         bands = {name: (lo + 0.5, hi - 0.5) for name, (lo, hi) in self.held_bands(layout).items()}
         entropy = differential_entropy(segment.cut(segment.signal), layout.sfreq, bands)
+        return self._compared(entropy, layout)
+
+    def from_entropy(self, entropy: Tensor, layout: Layout) -> Extracted:
+        """The views of a device's own DE, shape (windows, the layout's bands, channels)."""
+        chosen = [layout.bands.index(name) for name in self._own_bands(layout)]
+        return self._compared(entropy[:, chosen], layout)
+
+    def _own_bands(self, layout: Layout) -> list[str]:
+        return chosen_bands(self.bands, AsymmetryFeatures().bands, layout)
+
+    def _compared(self, entropy: Tensor, layout: Layout) -> Extracted:
         return Extracted(
             {
                 name: _MEASURES[name][0](entropy, layout.channels, _pairs(name, layout))

@@ -18,11 +18,31 @@ from emonet.datamodules.extractors.base import (
     kept_bands,
 )
 from emonet.datamodules.windows import Axes
+from emonet.errors import EmonetError
 from emonet.exhibit import Exhibit
 from emonet.features.bands import STANDARD_BANDS, Bands
 from emonet.features.entropy import differential_entropy
 from emonet.features.maps import MAP_SIZE, sparse_maps
 from emonet.trial import Layout
+
+FROM_POWERS = (
+    "Differential entropy was taken from the device's own band powers, as ½ ln(2πe P) of each"
+    " window's mean power P over the rows with good contact."
+)
+
+
+def chosen_bands(wanted: Bands, default: Bands, layout: Layout) -> list[str]:
+    """Of a file's band powers, all by default, or else those that `features.bands` names."""
+    if {name: tuple(edges) for name, edges in wanted.items()} == dict(default):
+        return list(layout.bands)
+    by_lower_case = {name.lower(): name for name in layout.bands}
+    if not wanted or any(name.lower() not in by_lower_case for name in wanted):
+        raise EmonetError(
+            f"features.bands names {', '.join(wanted) or 'no band'}, but the data holds only the"
+            f" powers of {', '.join(layout.bands)}. Name some of those; their edges are the"
+            " device's."
+        )
+    return [by_lower_case[name.lower()] for name in wanted]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,12 +57,22 @@ class EntropyFeatures(Extractor):
     def method(self) -> str:
         return "Differential entropy was computed per band and electrode under a Hann taper."
 
+    def method_for(self, layout: Layout) -> str:
+        return FROM_POWERS if layout.bands else self.method
+
     def axes(self, layout: Layout) -> dict[str, Axes]:
-        bands = list(kept_bands(self.bands, layout))
+        bands = self._own_bands(layout) if layout.bands else list(kept_bands(self.bands, layout))
         return {"de": {"band": bands, "channel": list(layout.channels)}}
 
     def notices(self, layout: Layout) -> list[str]:
-        return dropped_band_notices(self.bands, layout)
+        return [] if layout.bands else dropped_band_notices(self.bands, layout)
+
+    def from_entropy(self, entropy: Tensor, layout: Layout) -> Extracted:
+        """The view of a device's own DE, shape (windows, the layout's bands, channels)."""
+        return self.wrap(entropy[:, [layout.bands.index(at) for at in self._own_bands(layout)]])
+
+    def _own_bands(self, layout: Layout) -> list[str]:
+        return chosen_bands(self.bands, STANDARD_BANDS, layout)
 
     def extract(self, segment: Segment) -> Extracted:
         bands = kept_bands(self.bands, segment.layout)
