@@ -42,7 +42,9 @@ class Deap(Dataset):
 
     name = "deap"
     title = TITLES[name]
-    already_done = MappingProxyType({"passband": _PASSBAND, "reference": "average"})
+    already_done = MappingProxyType(
+        {"passband": _PASSBAND, "reference": "average", "electrodes": CHANNELS}
+    )
 
     def __init__(
         self, path: str | Path | None, participant_ratings: str | Path | None = None

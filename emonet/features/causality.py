@@ -1,6 +1,6 @@
 """Bivariate Granger causality between many signals at once.
 
-Each signal's past is made orthonormal once, by QR. One product of those bases then holds all that
+Each signal's past is made orthonormal once (QR). One product of those bases then holds all that
 the regressions of every pair need, and stays accurate for nearly collinear, band-limited signals.
 """
 
@@ -51,6 +51,10 @@ class Causality(NamedTuple):
 def granger(x: Signal, order: Order = ORDER, max_order: int = MAX_ORDER) -> Tensor:
     """ln(RSS of a target on its own past / its RSS on both pasts), for every pair of signals.
 
+    For a source x, a target y and the order p, the two regressions are
+
+        y[t] ≈ c + Σ aₖ y[t − k]    and    y[t] ≈ c + Σ aₖ y[t − k] + Σ bₖ x[t − k],    k = 1…p.
+
     Both regressions have an intercept and use the same samples. A flat signal, or a copy of the
     target, gives 0.
 
@@ -58,6 +62,7 @@ def granger(x: Signal, order: Order = ORDER, max_order: int = MAX_ORDER) -> Tens
         x: Shape (..., signals, samples). Keep band-limited signals in float64.
         order: Lags per signal. `bic` takes, for each window, the order up to `max_order` with the
             least mean BIC over its pairs; every order is then fitted after sample `max_order`.
+        max_order: Used only by `bic`.
 
     Returns:
         Nats, shape (..., source, target), with a zero diagonal.

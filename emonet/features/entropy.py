@@ -16,11 +16,16 @@ _LEAST_VARIANCE = 1e-8
 def differential_entropy(x: Signal, sfreq: float, bands: Bands = STANDARD_BANDS) -> Tensor:
     """½ ln(2πe σ²) of each band, with σ² the band's variance under a Hann taper.
 
+    With X the N-point DFT of the centred window under the taper w, σ² = Σ |X_k|² / (N Σ w²) over
+    the band's bins of both signs. N is the window's length, padded to at least 256.
+
     A band from `low` to `high` Hz takes the bins in [low − ½, high + ½), so that bands with
     whole-number edges neither overlap nor leave a gap. Bands above the Nyquist rate are left out.
 
     Args:
         x: One window in µV, shape (..., channels, samples).
+        sfreq: Samples per second.
+        bands: Each band's (low, high) in Hz, by name.
 
     Returns:
         Nats, shape (..., bands, channels).

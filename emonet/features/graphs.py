@@ -42,8 +42,17 @@ def strongest_graphs(weights: Tensor, densities: Sequence[float]) -> Tensor:
 def graph_metrics(adjacency: Signal) -> dict[str, Tensor]:
     """Seven measures of binary undirected graphs, as the Brain Connectivity Toolbox defines them.
 
-    Path length is the mean over connected pairs; clustering and local efficiency are means over
-    nodes; betweenness counts ordered pairs. What an empty or regular graph leaves undefined is 0.
+    With A the adjacency, dᵢⱼ the distances, and σₛₜ(i) the shortest paths from s to t through i:
+
+        degree             kᵢ = Σⱼ Aᵢⱼ
+        clustering         meanᵢ (A³)ᵢᵢ / (kᵢ (kᵢ − 1))
+        path_length        the mean of dᵢⱼ over connected pairs
+        assortativity      the correlation of kᵢ with kⱼ over edges
+        global_efficiency  the mean of 1 / dᵢⱼ over all pairs
+        local_efficiency   meanᵢ of the global efficiency among i's neighbours
+        betweenness        Σ σₛₜ(i) / σₛₜ over ordered pairs of other nodes
+
+    What an empty or regular graph leaves undefined is 0.
 
     Args:
         adjacency: Shape (..., nodes, nodes). A value other than 0, in either direction, is an

@@ -16,11 +16,15 @@ _COPIES_PER_CHUNK = 20
 def higuchi_fd(x: Signal, kmax: int = DEFAULT_KMAX) -> Tensor:
     """The slope of ln L(k) against ln(1/k) for k = 1…kmax (Higuchi, 1988).
 
-    L(k) is (samples − 1) / k² times the mean absolute step of every k-th sample, averaged over
-    the k places to start. A line, flat or not, gives 1, and white noise about 2.
+    For N samples, L(k) is the mean over the starts m = 0…k − 1 of
+
+        (N − 1) / k² · meanᵢ |x[m + ik] − x[m + (i − 1)k]|.
+
+    A line, flat or not, gives 1, and white noise about 2.
 
     Args:
         x: Shape (..., samples), with at least 2 × `kmax` samples.
+        kmax: The longest lag, in samples.
 
     Returns:
         Shape (...).

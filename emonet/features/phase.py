@@ -17,6 +17,8 @@ _ROUNDING_ERRORS = 32
 def plv(x: Signal) -> Tensor:
     """Phase-locking value, |mean exp(iΔφ)|, of every pair of channels. A flat channel gives 0.
 
+    Δφ is the difference of the two channels' Hilbert phases, and the mean is over samples.
+
     Args:
         x: Band-limited signals, shape (..., channels, samples).
 
@@ -39,6 +41,8 @@ def plv(x: Signal) -> Tensor:
 
 def pli(x: Signal) -> Tensor:
     """Phase lag index, |mean sign(sin Δφ)|, of every pair of channels. A flat channel gives 0.
+
+    Δφ is the difference of the two channels' Hilbert phases, and the mean is over samples.
 
     Args:
         x: Band-limited signals, shape (..., channels, samples).

@@ -98,6 +98,10 @@ class HemisphereFeatures(BandedFeatures):
             )
         return notices
 
+    def reach(self, layout: Layout) -> tuple[int, int]:
+        hop = hop_length(layout.sfreq)
+        return HOPS_PER_FRAME * hop, hop
+
     def over_windows(
         self, segment: Segment, measure: Callable[[Tensor], Views], bytes_per_window: int
     ) -> Views:

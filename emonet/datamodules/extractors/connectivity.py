@@ -107,6 +107,9 @@ class ConnectivityFeatures(Extractor):
             return starts, length
         return starts[:1] + min(round(self.onset * sfreq), samples - length), length
 
+    def reach(self, layout: Layout) -> tuple[int, int]:
+        return packet_reach(layout.sfreq), 2 ** packet_level(layout.sfreq)
+
     def extract(self, segment: Segment) -> Extracted:
         pieces = [
             {name: self._describe(_SYNCHRONY[name](windows)) for name in self.connectivity}
