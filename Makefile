@@ -1,9 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
+PEERS ?= .venv-peers
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: train test test-slow lint bench
+.PHONY: train test test-slow lint bench scores peer-scores
 
 train: $(VENV)/.installed
 	$(BIN)/python train.py $(ARGS)
@@ -22,6 +23,19 @@ lint: $(VENV)/.installed-for-lint
 
 bench: $(VENV)/.installed-for-benchmarks
 	$(BIN)/python -m benchmarks $(ARGS)
+
+scores: $(VENV)/.installed-for-tests
+	$(BIN)/python -m benchmarks.scores $(ARGS)
+
+peer-scores: $(PEERS)/.installed
+	$(PEERS)/bin/python -m benchmarks.scores --systems peers --sets eegmat eegmmidb motor $(ARGS)
+
+# An environment of their own: braindecode needs a torchaudio that matches torch.
+$(PEERS)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(PEERS)
+	$(PEERS)/bin/python -m pip install --quiet --editable '.[peers]'
+	$(PEERS)/bin/python -m pip install --quiet --no-deps torcheeg==1.1.3
+	@touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

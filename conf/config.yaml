@@ -9,6 +9,7 @@ defaults:
   - protocol: trial
   - callbacks: baselines
   - trainer: default
+  - logger: null
   - experiment: hcnn
   - optimiser: null
   - scheduler: null
@@ -27,7 +28,7 @@ data:
 out: null
 cache: null
 seed: 0
-jobs: 1
+jobs: auto  # a process of one thread per core, as far as memory allows
 resume: false
 save_models: true  # refitting the final models takes about as long as one more fold
 pictures: true  # drawing them takes a few seconds per run

@@ -54,13 +54,14 @@ def require_trust(name: str, key: str, trust: Trust) -> None:
 
 
 def locate(config: Mapping[str, Any], key: str, base: type[T], trust: Trust = True) -> type[T]:
-    """The class that a config names. Without `trust`, nothing outside emonet is imported."""
-    target = str(config.get(TARGET))
+    """The class that a config names or holds. Only `trust` admits one outside emonet."""
+    given = config.get(TARGET)
+    target = str(plain(given))
     module, _, name = target.rpartition(".")
     if module.split(".")[0] != "emonet":
         require_trust(target, key, trust)
     try:
-        cls = getattr(importlib.import_module(module), name)
+        cls = given if isinstance(given, type) else getattr(importlib.import_module(module), name)
     except (ImportError, AttributeError, ValueError, TypeError) as error:
         raise EmonetError(
             f"{key}.{TARGET}={target} cannot be imported ({error}). Name it as module.Class, with"
@@ -176,7 +177,9 @@ def config_of(instance: Any) -> dict[str, Any]:
 
 
 def plain(value: Any) -> Any:
-    """Tuples as lists and mappings as dicts, at any depth, as JSON and YAML hold them."""
+    """Tuples as lists, mappings as dicts and classes by name, as JSON and YAML hold them."""
+    if isinstance(value, type):
+        return target_of(value)
     if isinstance(value, Mapping):
         return {name: plain(item) for name, item in value.items()}
     if isinstance(value, tuple | list):

@@ -16,6 +16,7 @@ settings.load_profile("seeded")
 
 # The test workers already fill the cores.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 
 ROOT = Path(__file__).resolve().parents[1]
 

@@ -43,11 +43,11 @@ def windows(views, labels, groups=None, ratings=None):
     return Windows(views, labels, torch.as_tensor(groups, device="cpu"), ratings or {})
 
 
-def fitted(model, train, **trainer):
+def fitted(model, train, callbacks=(), **trainer):
     """Fit a model through Lightning, as the fold loop does."""
     from emonet.training.fitting import fit
 
-    fit(model, train, {"accelerator": "cpu", **trainer})
+    fit(model, train, {"accelerator": "cpu", **trainer}, callbacks)
     return model
 
 

@@ -16,7 +16,7 @@ from emonet.errors import EmonetError
 from emonet.models.base import Classifier
 from emonet.preprocess.steps import Preprocess
 from emonet.runtime import devices
-from emonet.training import experiment
+from emonet.training import experiment, options
 from emonet.training.loop import FoldLoop
 from emonet.trial import Layout
 from tests.recordings import simulated_trials
@@ -27,7 +27,7 @@ EXTRACTORS = sorted(path.stem for path in (conf_folder() / "features").glob("*.y
 MODELS = {
     "hcnn": "de", "sae": "de", "concat": "fusion", "cca": "fusion", "kcca": "fusion",
     "frkcca": "fusion", "dcca": "fusion", "granger": "granger", "fcm": "compressed",
-    "channels": "higuchi",
+    "channels": "higuchi", "dgcnn": "de", "module": "raw",
 }  # fmt: skip
 CPU = torch.device("cpu")
 needs_gpu = pytest.mark.skipif(
@@ -96,7 +96,7 @@ def test_networks_learn_under_mixed_precision(model, tmp_path):
     assert score(train(tmp_path, *TINY, *overrides, *strong, *mixed))["balanced_accuracy"] > 0.7
 
 
-@pytest.mark.parametrize("name", ["hcnn", "sae", "dcca"])
+@pytest.mark.parametrize("name", ["hcnn", "sae", "dcca", "dgcnn", "module"])
 def test_a_training_step_reads_no_value_back_from_the_device(name):
     """Tensors on `meta` have no values, so anything that would wait for a GPU fails on them."""
     model, windows = untrained(name)
@@ -115,6 +115,9 @@ def test_asking_for_an_absent_gpu_is_an_error(monkeypatch):
     with pytest.raises(EmonetError, match="finds no such GPU"):
         devices.resolve_devices("gpu")
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
+    assert devices.resolve_devices("auto") == [CPU]
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
     assert devices.resolve_devices("auto", -1) == [torch.device("cuda", at) for at in (0, 1)]
     with pytest.raises(EmonetError, match="more than the 2 GPUs"):
         devices.resolve_devices("gpu", 3)
@@ -129,7 +132,7 @@ def test_folds_are_spread_over_devices_and_each_window_is_tested_once(monkeypatc
             super().__call__(work)
 
     two = [torch.device("cpu", 0), torch.device("cpu", 1)]
-    monkeypatch.setattr(experiment, "resolve_devices", lambda *_: two)
+    monkeypatch.setattr(options, "resolve_devices", lambda *_: two)
     monkeypatch.setattr(experiment, "run_each", lambda work, items, jobs: map(work, items))
     monkeypatch.setattr(experiment, "FoldLoop", Watched)
     train(tmp_path, *TINY, "data.subjects=1")

@@ -91,16 +91,27 @@ def test_a_half_written_file_is_never_taken_for_whole(
     assert_heals(tmp_path, undisturbed)
 
 
-def test_ctrl_c_stops_the_workers_quietly(undisturbed, tmp_path):
-    process = processes.start("train", *STUDY, *places(tmp_path), "jobs=2")
+def with_two_workers(jobs, tmp_path):
+    if psutil.cpu_count() < 2:
+        pytest.skip("needs two cores")
+    return processes.start("train", *STUDY, *places(tmp_path), jobs, OMP_NUM_THREADS="2")
+
+
+WORKERS = ["jobs=auto", pytest.param("jobs=2", marks=pytest.mark.slow)]
+
+
+@pytest.mark.parametrize("jobs", WORKERS)
+def test_ctrl_c_stops_the_workers_quietly(jobs, undisturbed, tmp_path):
+    process = with_two_workers(jobs, tmp_path)
     processes.wait_for(tmp_path, "run/folds/held_out*", process)
     os.killpg(process.pid, signal.SIGINT)
     assert_quiet_stop(processes.finish(process))
     assert_heals(tmp_path, undisturbed)
 
 
-def test_workers_end_when_their_parent_is_killed(undisturbed, tmp_path):
-    process = processes.start("train", *STUDY, *places(tmp_path), "jobs=2")
+@pytest.mark.parametrize("jobs", WORKERS)
+def test_workers_end_when_their_parent_is_killed(jobs, undisturbed, tmp_path):
+    process = with_two_workers(jobs, tmp_path)
     processes.wait_for(tmp_path, "run/folds/held_out*", process)
     assert len(psutil.Process(process.pid).children()) >= 2
     process.kill()

@@ -3,6 +3,7 @@
 defaults:
   - override /hydra/launcher: joblib
   - _self_
+jobs: 1
 hydra:
   launcher:
     batch_size: 1

@@ -28,10 +28,11 @@ class CurveLogger(TensorBoardLogger):
 
     def log_metrics(self, metrics: Mapping[str, Any], step: int | None = None) -> None:
         values = {name: float(value) for name, value in metrics.items()}
-        epoch = int(values.pop("epoch", 0))
+        epoch = values.pop("epoch", None)
         super().log_metrics(values, step)
-        for name, value in values.items():
-            self.curves.setdefault(name, {})[epoch + 1] = value
+        if epoch is not None:
+            for name, value in values.items():
+                self.curves.setdefault(name, {})[int(epoch) + 1] = value
 
     def close(self) -> None:
         if self._experiment is not None:
@@ -69,9 +70,7 @@ class HeldOutCurves(Callback):
                 for output, p in pl_module.predict(self.test.views).items()
                 if output.model == pl_module.primary.model and output.target is None
             }
-            trainer.logger.log_metrics(
-                curves | {"epoch": trainer.current_epoch}, trainer.global_step - 1
-            )
+            pl_module.log_curves(curves)
 
 
 class Embedding(Callback):

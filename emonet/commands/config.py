@@ -1,11 +1,13 @@
 """A composed Hydra config as checked, complete, plain values."""
 
+import re
 from pathlib import Path
 from typing import Any
 
 from joblib import cpu_count
 from omegaconf import DictConfig, OmegaConf
 from pytorch_lightning import Callback
+from pytorch_lightning.loggers import Logger
 
 from emonet import settings
 from emonet.commands.hydra_edge import conf_values
@@ -15,10 +17,12 @@ from emonet.errors import EmonetError, require_number, suggest
 from emonet.evaluation.protocols import Protocol
 from emonet.models.base import Classifier
 from emonet.preprocess.steps import Preprocess
-from emonet.training.experiment import SELECTION_KEYS
+from emonet.training.options import SELECTION_KEYS
 from emonet.training.run_folder import flatten
 
 _SWITCHES = ("audit", "resume", "save_models", "pictures", "tuning", "permutation.retrain")
+_SCORE = re.compile("accuracy|f1$|^correlation")
+_OF_THE_DEFAULT_SYSTEM = ("emonet.models.hcnn.", "emonet.models.sae.")
 _BASES: dict[str, type] = {
     "data": Dataset,
     "preprocess": Preprocess,
@@ -28,18 +32,27 @@ _BASES: dict[str, type] = {
 }
 
 
-def resolved(composed: DictConfig) -> dict[str, Any]:
+def resolved(composed: DictConfig | dict[str, Any]) -> dict[str, Any]:
     """Every setting written out, with absolute paths, so that it can be run again anywhere."""
-    config = _with_defaults(OmegaConf.to_container(composed, resolve=True, throw_on_missing=True))
+    config = _with_defaults(
+        plain_values(composed) if isinstance(composed, DictConfig) else composed
+    )
     for group, base in _BASES.items():
-        config[group] = _completed(
-            config.get(group), group, base, SELECTION_KEYS * (group == "data")
-        )
-    config["callbacks"] = {
-        name: _completed(each, f"callbacks.{name}", Callback)
-        for name, each in (config.get("callbacks") or {}).items()
-        if each
-    }
+        shared = SELECTION_KEYS if group == "data" else ()
+        config[group] = _completed(config.get(group), group, base, shared)
+    for group, base in {"callbacks": Callback, "logger": Logger}.items():
+        named = config.get(group) or {}
+        if not isinstance(named, dict):
+            raise EmonetError(f"{group}={named} is not usable. Choose one from conf/{group}.")
+        config[group] = {
+            name: _completed(_with_mode(each), f"{group}.{name}", base)
+            for name, each in named.items()
+            if each
+        }
+    # `model=module` leaves the default experiment in place, but is not its paper's system.
+    model = str(settings.plain(config["model"][settings.TARGET]))
+    if config["system"] == "hcnn" and not model.startswith(_OF_THE_DEFAULT_SYSTEM):
+        config["system"] = None
     for owner, key in ((config["data"], "path"), (config, "init_from"), (config, "cache")):
         if isinstance(owner.get(key), bool):
             raise EmonetError(f"{key}={str(owner[key]).lower()} is not usable. Give a path.")
@@ -54,14 +67,27 @@ def resolved(composed: DictConfig) -> dict[str, Any]:
         "permutation.draws", config["permutation"]["draws"], at_least=1, at_most=100_000, whole=True
     )
     config["jobs"] = cpu_count() if config["jobs"] == -1 else config["jobs"]
-    require_number("jobs", config["jobs"], at_least=1, at_most=1024, whole=True)
+    if config["jobs"] != "auto":
+        require_number("jobs", config["jobs"], at_least=1, at_most=1024, whole=True)
     require_number("seed", config["seed"], whole=True)
     require_number("freeze", config["freeze"], at_least=0, whole=True)
     require_number("shards", config["shards"], at_least=1, whole=True)
     require_number("shard", config["shard"], at_least=0, below=config["shards"], whole=True)
     if config["resume"] and config["out"] is None:
         raise EmonetError("resume=true needs the run's folder. Give it as out=FOLDER.")
-    return settings.plain(config)
+    return config
+
+
+def plain_values(composed: DictConfig) -> Any:
+    return OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
+
+
+def _with_mode(callback: Any) -> Any:
+    """Lightning's callbacks minimise by default, which would keep the worst accuracy."""
+    is_score = isinstance(callback, dict) and _SCORE.search(str(callback.get("monitor")))
+    if is_score and "mode" in settings.parameters(settings.locate(callback, "callbacks", Callback)):
+        return {"mode": "max"} | callback
+    return callback
 
 
 def _with_defaults(config: Any) -> dict[str, Any]:

@@ -17,11 +17,17 @@ from emonet.runtime.imports import import_quickly, importable
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # Any argument of the class behind such a group is a key, whether or not a YAML file lists it.
-_CLASS_SETTING = re.compile(r"(data|preprocess|features|model|protocol|callbacks|trainer)\.[\w.]+")
+_CLASS_SETTING = re.compile(
+    r"(data|preprocess|features|model|protocol|callbacks|logger|trainer)\.[\w.]+"
+)
 _PLUGIN = re.compile(r"hydra/\w+/(joblib|submitit|ray|optuna)(_local|_slurm)?")
 _PATH_KEYS = ("data.path", "out", "cache", "init_from")
 _FOLDER_FLAGS = ("--config-dir", "-cd", "--config-path", "-cp")
-_FLAGS_WITH_VALUE = (*_FOLDER_FLAGS, "--config-name", "-cn", "--cfg", "-c", "--package", "-p")
+_CONFIG_FLAGS = {
+    "--config-dir": "dir", "-cd": "dir", "--config-path": "path", "-cp": "path",
+    "--config-name": "name", "-cn": "name",
+}  # fmt: skip
+_FLAGS_WITH_VALUE = (*_CONFIG_FLAGS, "--cfg", "-c", "--package", "-p")
 # emonet keeps its own record of a run, so Hydra writes none and leaves logging alone.
 _QUIET_HYDRA = (
     "hydra.run.dir=.",
@@ -83,6 +89,53 @@ def launch(arguments: Sequence[str]) -> None:
             raise
 
 
+def compose(arguments: Sequence[str]) -> tuple[Any, list[Path]]:
+    """The config of one run, and the folders in which its own classes may lie.
+
+    Hydra's `compose` cannot be used inside another Hydra app, whose global state it would replace.
+    """
+    from hydra import version
+    from hydra._internal.config_loader_impl import ConfigLoaderImpl
+    from hydra._internal.utils import create_config_search_path
+    from hydra.core.config_search_path import SearchPathQuery
+    from hydra.errors import HydraException
+    from hydra.types import RunMode
+    from omegaconf import OmegaConf, open_dict
+    from omegaconf.errors import OmegaConfBaseException
+    from yaml import YAMLError
+
+    flags, overrides = _split(arguments)
+    unknown = [flag for flag in flags[::2] if flag not in _CONFIG_FLAGS]
+    if unknown or len(flags) % 2:
+        raise EmonetError(
+            f"{(unknown or flags)[0]} cannot be used like this. From Python, give key=value, a"
+            " run's config.yaml or --config-dir=FOLDER, and write a sweep as a loop."
+        )
+    given = {
+        _CONFIG_FLAGS[flag]: value for flag, value in zip(flags[::2], flags[1::2], strict=True)
+    }
+    search_path = create_config_search_path(given.get("path", str(conf_folder())))
+    if "dir" in given:
+        search_path.prepend("command-line", f"file://{given['dir']}", SearchPathQuery("schema"))
+    folders = [Path(given[name]) for name in ("path", "dir") if name in given]
+    base = version.getbase()
+    try:
+        version.setbase("1.3")
+        config = ConfigLoaderImpl(search_path).load_configuration(
+            given.get("name", "config"), _hydra_overrides(overrides, False), RunMode.RUN, False
+        )
+        with open_dict(config):
+            del config["hydra"]
+        return OmegaConf.to_container(config, resolve=True, throw_on_missing=True), folders
+    except (HydraException, OmegaConfBaseException, YAMLError) as error:
+        raise _explained(error, overrides) from error
+    except UnicodeDecodeError:
+        require_utf8(folders)
+        raise
+    finally:
+        version.VersionBase.instance().version_base = base or version._UNSPECIFIED_
+
+
 def _job(config: Any) -> float:
     """One run. Its primary score is what a sweeper maximises."""
     from hydra.core.hydra_config import HydraConfig
@@ -108,10 +161,10 @@ def _train(config: Any, hydra: Any) -> float:
             raise EmonetError("a search must not see the final subjects. Use tune=optuna.")
         if out is None or out.absolute() == Path(hydra.sweep.dir).absolute():
             out = Path(hydra.sweep.dir) / str(hydra.sweep.subdir)
-    return train(config, out or _new_folder(), in_sweep=hydra.mode == RunMode.MULTIRUN)
+    return train(config, out or new_folder(), in_sweep=hydra.mode == RunMode.MULTIRUN)
 
 
-def _new_folder() -> Path:
+def new_folder() -> Path:
     """Runs can start within one second, even in one process."""
     return Path("outputs", f"{datetime.now():%Y-%m-%d/%H-%M-%S}-{secrets.token_hex(3)}")
 
@@ -141,7 +194,7 @@ def _split(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
 
 
 def _hydra_overrides(overrides: Sequence[str], sweeping: bool) -> list[str]:
-    translated, sweep_folder = [], _quoted(str(_new_folder()))
+    translated, sweep_folder = [], _quoted(str(new_folder()))
     for override in overrides:
         key, equals, value = override.partition("=")
         if key in _PATH_KEYS and value not in ("null", "true", "false") and value[:1] not in "'\"":

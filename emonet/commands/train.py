@@ -5,23 +5,29 @@ from pathlib import Path
 from omegaconf import DictConfig
 
 from emonet.commands.config import resolved
+from emonet.evaluation.records import Run
 from emonet.report.run_files import write_run_files
-from emonet.report.tables import primary_row
+from emonet.report.tables import Results, primary_row
 from emonet.report.terminal import show_files, show_run
 from emonet.runtime.terminal import progress
 from emonet.training import run_folder
 from emonet.training.experiment import Experiment
+from emonet.training.options import Options
 
 
 def train(composed: DictConfig, out: Path, in_sweep: bool = False) -> float:
     """Run, report, and return the primary balanced accuracy."""
-    config = resolved(composed)
-    with progress(shown=not in_sweep) as track:
-        experiment = Experiment(config, out, track)
-        experiment.prepare()
-        with run_folder.claimed(out):
-            run = experiment.run()
-            results = write_run_files(run, out, track, config["pictures"])
+    run, results = carry_out(Options.of(resolved(composed)), out, shown=not in_sweep)
     show_run(run, results)
     show_files(out)
     return float(primary_row(results)["balanced_accuracy"])
+
+
+def carry_out(options: Options, out: Path, shown: bool = True) -> tuple[Run, Results]:
+    """Fit everything and fill the run's folder, with progress bars if `shown`."""
+    with progress(shown and not options.recipe.shows_progress) as track:
+        experiment = Experiment(options, out, track)
+        experiment.prepare()
+        with run_folder.claimed(out):
+            run = experiment.run()
+            return run, write_run_files(run, out, track, options.pictures)

@@ -27,7 +27,7 @@ from emonet.features.maps import sparse_maps
 from emonet.preprocess.steps import Preprocess
 from emonet.runtime import storage
 from emonet.runtime.cache_folder import cache_folder
-from emonet.runtime.workers import Track, run_each, untracked
+from emonet.runtime.workers import Jobs, Track, run_each, untracked
 from emonet.trial import Layout, Skipped, TrialInfo
 
 _CPU = torch.device("cpu")
@@ -75,7 +75,7 @@ class EmotionDataModule(LightningDataModule):
     def extract(
         self,
         devices: Sequence[torch.device] = (_CPU,),
-        jobs: int = 1,
+        jobs: Jobs = 1,
         track: Track = untracked,
         check: Callable[[WindowIndex], object] | None = None,
     ) -> None:

@@ -1,6 +1,7 @@
 """The batches of one fold."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import torch
 from pytorch_lightning import LightningDataModule
@@ -53,13 +54,19 @@ class FoldDataModule(LightningDataModule):
     Args:
         batch_size: By default what the model asks for.
         validation: Whole units that were kept back from `train`.
+        describe: Given a model, what its checkpoints need beside it to read raw recordings.
     """
 
     def __init__(
-        self, train: Windows, batch_size: int | None = None, validation: Windows | None = None
+        self,
+        train: Windows,
+        batch_size: int | None = None,
+        validation: Windows | None = None,
+        describe: Callable[[Any], dict[str, Any]] | None = None,
     ) -> None:
         super().__init__()
         self.train, self.batch_size, self.validation = train, batch_size, validation
+        self.describe = describe
 
     def train_on(self, device: torch.device) -> Windows:
         """The training windows, moved to the device once."""

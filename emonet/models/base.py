@@ -97,7 +97,8 @@ class Classifier(LightningModule):
     def settle(self) -> None:
         """Fit whatever follows from the present weights, such as an SVM on a network's outputs.
 
-        During a fit it is called before each validation and each checkpoint, without gradients.
+        It is called without gradients: during a fit before each validation and each checkpoint, and
+        after it if a checkpoint's weights were restored, which it must then leave as they are.
         """
 
     def log_curves(self, values: Mapping[str, float]) -> None:
@@ -130,6 +131,8 @@ class Classifier(LightningModule):
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         self._settle_if_fitting()
         checkpoint["state_dict"] = self.state_dict()
+        if describe := getattr(getattr(self.trainer, "datamodule", None), "describe", None):
+            checkpoint.update(_unshared(checkpoint | {"emonet": describe(self)}))
 
     def exhibits(self, train: Windows) -> list[Exhibit]:
         """Pictures of the fitted model. Called once per fold, so keep it cheap."""
@@ -179,3 +182,12 @@ class ShallowClassifier(Classifier):
 
     def configure_optimizers(self) -> None:
         return None
+
+
+def _unshared(value: Any) -> Any:
+    """A copy in which nothing occurs twice, as `emonet.load` demands of a file."""
+    if isinstance(value, dict):
+        return {key: _unshared(item) for key, item in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(map(_unshared, value))
+    return value.detach().clone() if isinstance(value, Tensor) else value

@@ -11,7 +11,7 @@ from emonet.errors import EmonetError, require_choice, require_number
 
 _PRECISIONS = ("32", "32-true", "16", "16-mixed", "bf16", "bf16-mixed")
 _OURS = {
-    "logger": "emonet writes TensorBoard logs itself",
+    "logger": "add loggers in the logger group, as in logger=csv",
     "callbacks": "add callbacks in the callbacks group",
     "strategy": "folds are spread over trainer.devices, so that no test window is sampled twice",
     "num_nodes": "past one machine, use a Hydra launcher with shards",
@@ -32,7 +32,9 @@ def check_trainer(trainer: Mapping[str, Any]) -> None:
 def resolve_devices(accelerator: str = "auto", devices: Any = 1) -> list[torch.device]:
     """`devices` is a count, a list of indices, or `auto` or −1 for all."""
     require_choice("trainer.accelerator", accelerator, ("auto", "cpu", "gpu", "cuda", "mps"))
-    present = {"cuda": torch.cuda.device_count(), "mps": int(torch.backends.mps.is_available())}
+    # Counting asks the driver's own tool, which also sees GPUs that this torch cannot use.
+    cuda = torch.cuda.device_count() if accelerator != "cpu" and torch.cuda.is_available() else 0
+    present = {"cuda": cuda, "mps": int(torch.backends.mps.is_available())}
     kinds = [kind for kind in present if present[kind] and accelerator in ("auto", "gpu", kind)]
     if not kinds and accelerator not in ("auto", "cpu"):
         raise EmonetError(

@@ -1,5 +1,6 @@
 """From a resolved config to a finished run."""
 
+import math
 import platform
 import time
 from collections.abc import Mapping
@@ -10,75 +11,66 @@ from typing import Any
 
 import torch
 
-from emonet import settings
-from emonet.datamodules.emotion import EmotionDataModule
-from emonet.datamodules.extractors.base import Extractor
 from emonet.datamodules.index import WindowIndex
 from emonet.datamodules.scaling import SCALED_PER_SUBJECT
-from emonet.datasets.base import Dataset
 from emonet.errors import EmonetError
 from emonet.evaluation.audit import audit_tasks
-from emonet.evaluation.protocols import Plan, Protocol
+from emonet.evaluation.protocols import Plan
 from emonet.evaluation.records import FINAL, FoldRecord, Run, Study
 from emonet.evaluation.tasks import Task, final_tasks, fold_tasks
 from emonet.models.base import Classifier
 from emonet.prediction.checkpoint import Checkpoint, seen_subjects
-from emonet.preprocess.steps import Preprocess
 from emonet.runtime import storage
-from emonet.runtime.devices import check_trainer, resolve_devices
 from emonet.runtime.storage import DamagedArchive
 from emonet.runtime.workers import Track, run_each, untracked
 from emonet.training import run_folder
-from emonet.training.loop import FoldLoop, Recipe
+from emonet.training.loop import FoldLoop
+from emonet.training.options import SELECTION_KEYS as SELECTION_KEYS  # Released here.
+from emonet.training.options import Options
+from emonet.training.provenance import Provenance
+from emonet.training.recipe import saves_checkpoints
 from emonet.version import __version__
 
-# Keys under `data` that every data set has, and that its class never sees.
-SELECTION_KEYS = ("target", "threshold", "subjects", "set_aside", "electrodes")
 _LIBRARIES = ("torch", "pytorch-lightning", "numpy", "scipy", "scikit-learn", "mne")
+_BYTES_BESIDE_FEATURES, _BYTES_PER_VALUE = 2**30, 16
 
 
 class Experiment:
-    """Building it checks the config, `prepare` checks the data, and only `run` writes to `out`."""
+    """`prepare` checks the data and plans the fits; only `run` writes to `out`.
 
-    def __init__(self, config: Mapping[str, Any], out: Path, track: Track = untracked) -> None:
-        self.config, self.out, self.track = config, out, track
+    Args:
+        options: Or the resolved config that gives them.
+    """
+
+    def __init__(
+        self, options: Options | Mapping[str, Any], out: Path, track: Track = untracked
+    ) -> None:
+        self.options = options if isinstance(options, Options) else Options.of(options)
+        self.out, self.track = out, track
+        self.data, self.protocol = self.options.data, self.options.protocol
+        self.recipe = self.options.recipe
         self._check_folder()
-        check_trainer(config["trainer"])
-        self.devices = resolve_devices(
-            config["trainer"]["accelerator"], config["trainer"]["devices"]
-        )
-        self.jobs = max(config["jobs"], len(self.devices))
-        self.protocol = settings.build(config["protocol"], "protocol", Protocol)
-        start = Path(config["init_from"]) if config["init_from"] else None
-        self.start = Checkpoint.open(start, config["trust"]) if start else None
-        self.recipe = Recipe(
-            config["model"],
-            {name: each for name, each in config["callbacks"].items() if each},
-            config["trainer"],
-            config["seed"],
-            start,
-            config["freeze"],
-            config["trust"],
-        )
-        self.recipe.new_callbacks()
-        self.data = _data_module(config)
+        start = self.recipe.start
+        self.start = Checkpoint.open(start, self.recipe.trust) if start else None
 
     def prepare(self) -> None:
         """Extract the features and plan every fit."""
-        seed, began = self.config["seed"], time.perf_counter()
-        self.data.extract(self.devices, self.jobs, self.track, self._check_early)
+        options, seed, began = self.options, self.recipe.seed, time.perf_counter()
+        options.machine.extract(self.data, self.track, self._check_early)
         seconds = time.perf_counter() - began
         index = self.data.index
         plan = self.protocol.plan(index, seed)
         model = self.recipe.new_model(self.data.schema)
-        folds = fold_tasks(plan, self.protocol)
-        if self.config["shards"] > len(folds):
+        self.tasks = fold_tasks(plan, self.protocol)
+        if options.shards > len(self.tasks):
             raise EmonetError(
-                f"there are only {len(folds)} folds. Set shards={len(folds)} or fewer."
+                f"there are only {len(self.tasks)} folds. Set shards={len(self.tasks)} or fewer."
             )
-        self.tasks = folds + final_tasks(plan, self.protocol) * self.config["save_models"]
-        if self.config["audit"]:
-            self.tasks += audit_tasks(index, self.protocol, plan, seed, self.config["permutation"])
+        if options.save_models:
+            self.tasks += final_tasks(plan, self.protocol)
+        if options.audit:
+            permutation = {"draws": options.draws, "retrain": options.retrain}
+            self.tasks += audit_tasks(index, self.protocol, plan, seed, permutation)
         self.study = self._describe(plan, model, seconds)
 
     def run(self) -> Run:
@@ -90,7 +82,7 @@ class Experiment:
                 " changed since it began. Choose another out."
             )
         self.study.save(self.out)
-        run_folder.write_config(self.out, self.config)
+        run_folder.write_config(self.out, self.options.record)
         own = set(self.study.own_tasks)
         pending = [task for task in self.tasks if task.key in own and not self._finished(task)]
         # A unit's tasks follow each other, so that its features are loaded once.
@@ -101,25 +93,37 @@ class Experiment:
         loop = FoldLoop(
             self.data.store,
             self.data.schema,
+            self.protocol,
             self.recipe,
-            self.data.pipeline_for_prediction(),
-            self._training(),
+            Provenance.of(self.data, self.protocol.name, self.recipe.seed, self.start),
             self.out,
             self.tasks[0].key,
+            run_folder.flatten(self.options.record),
         )
-        work = [(task, self.devices[at % len(self.devices)]) for at, task in enumerate(pending)]
-        for _ in self.track(run_each(loop, work, self.jobs), "Training", len(work)):
-            pass
+        machine = self.options.machine
+        devices = machine.devices
+        work = [(task, devices[at % len(devices)]) for at, task in enumerate(pending)]
+        with machine.sharing(self._bytes_per_fit()) as jobs:
+            for _ in self.track(run_each(loop, work, jobs), "Training", len(work)):
+                pass
         return Run.open(self.out)
 
+    def _bytes_per_fit(self) -> int:
+        """A generous guess: a few copies of the largest unit's features, and kernels."""
+        views = self.data.schema["views"].values()
+        values = sum(math.prod(map(len, axes.values())) for axes in views)
+        units = (task.unit for task in self.tasks)
+        rows = max(len(at.rows) + (0 if at.others is None else len(at.others)) for at in units)
+        return _BYTES_BESIDE_FEATURES + _BYTES_PER_VALUE * values * rows
+
     def _check_folder(self) -> None:
-        run_folder.check_free(self.out, self.config["resume"])
+        run_folder.check_free(self.out, self.options.resume)
         if Study.exists(self.out):
-            run_folder.check_same_config(self.out, self.config)
+            run_folder.check_same_config(self.out, self.options.record)
 
     def _check_early(self, trials: WindowIndex) -> None:
         if self.protocol.held_out != "window":
-            self.protocol.plan(trials, self.config["seed"])
+            self.protocol.plan(trials, self.recipe.seed)
 
     def _finished(self, task: Task) -> bool:
         try:
@@ -128,28 +132,17 @@ class Experiment:
             return False
         return task.arm != FINAL or (self.out / "models" / f"{task.file_name}.ckpt").is_file()
 
-    def _training(self) -> dict[str, Any]:
-        """How a checkpoint of this run was trained; each adds its own subjects."""
-        return {
-            "data": self.study.data,
-            "simulated": self.study.simulated,
-            "target": self.study.target,
-            "threshold": self.study.threshold,
-            "rating_midpoint": self.data.dataset.rating_midpoint,
-            "already_done": dict(self.data.dataset.already_done),
-            "protocol": self.study.protocol,
-            "seed": self.config["seed"],
-            "subjects": self.start.training["subjects"] if self.start else {},
-        }
-
     def _describe(self, plan: Plan, model: Classifier, seconds: float) -> Study:
         data, index = self.data, self.data.index
-        warnings = [
-            *data.warnings,
-            *data.findings.warnings,
-            *[SCALED_PER_SUBJECT] * data.extractor.scale_per_subject,
-        ]
+        warnings = [*data.warnings, *data.findings.warnings]
+        if data.extractor.scale_per_subject:
+            warnings.append(SCALED_PER_SUBJECT)
         notices = list(data.notices)
+        notices += [
+            f"{each.key}.dirpath is not used: fits save under checkpoints/ in the run's folder."
+            for each in self.recipe.callbacks
+            if saves_checkpoints(each) and each.settings.get("dirpath")
+        ]
         seen: list[str] = []
         if self.start:
             skipped = {each.subject for each in plan.skipped}
@@ -166,12 +159,12 @@ class Experiment:
                 f"Leaky: the init_from checkpoint was trained on {', '.join(seen)}, who are tested"
                 " here. Leave them out with data.subjects, or rename them if they are other people."
             )
-        if self.config["tuning"]:
+        if self.options.tuning:
             warnings.append(
                 "This is a tuning run: settings are chosen on its score, so do not report it."
             )
         return Study(
-            config=dict(self.config),
+            config=self.options.record,
             fingerprint=storage.digest(
                 data.fingerprint, self.start and _weights_digest(self.start)
             ),
@@ -202,25 +195,6 @@ class Experiment:
             feature_seconds=seconds,
             exhibits=list(data.findings.exhibits),
         )
-
-
-def _data_module(config: Mapping[str, Any]) -> EmotionDataModule:
-    own = {name: at for name, at in config["data"].items() if name not in SELECTION_KEYS}
-    selection = {name: config["data"][name] for name in SELECTION_KEYS}
-    if config["tuning"]:
-        if not selection["set_aside"]:
-            raise EmonetError(
-                "tuning needs subjects of its own, which the final run leaves out. Name them with"
-                " data.set_aside=[...]."
-            )
-        selection |= {"subjects": selection["set_aside"], "set_aside": None}
-    return EmotionDataModule(
-        settings.build(own, "data", Dataset),
-        settings.build(config["features"], "features", Extractor),
-        settings.build(config["preprocess"], "preprocess", Preprocess),
-        cache=config["cache"],
-        **selection,
-    )
 
 
 def _weights_digest(checkpoint: Checkpoint) -> str:

@@ -3,65 +3,49 @@
 import random
 import shutil
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
 from pytorch_lightning import Callback
+from pytorch_lightning.loggers import Logger
+from pytorch_lightning.loggers.logger import DummyLogger
 
-from emonet import settings
 from emonet.callbacks.baselines import Baseline, FoldView
 from emonet.callbacks.curves import CurveLogger, Embedding, HeldOutCurves
-from emonet.datamodules.index import WindowIndex
-from emonet.datamodules.pipeline import Pipeline
+from emonet.datamodules.fold import FoldDataModule
+from emonet.datamodules.index import Group, WindowIndex
 from emonet.datamodules.store import FeatureStore
 from emonet.datamodules.windows import Schema, Windows
 from emonet.errors import EmonetError
-from emonet.evaluation.records import HELD_OUT, FoldRecord
+from emonet.evaluation.protocols import Protocol
+from emonet.evaluation.records import FINAL, HELD_OUT, FoldRecord
 from emonet.evaluation.tasks import Task
 from emonet.models.base import Classifier, Output
-from emonet.prediction.checkpoint import Checkpoint
+from emonet.models.metrics import window_metrics
 from emonet.runtime import storage
 from emonet.runtime.devices import on_device
 from emonet.training.fitting import fit
+from emonet.training.loggers import fold_loggers
+from emonet.training.monitoring import TOO_FEW_TO_VALIDATE, without_validation
+from emonet.training.provenance import Provenance
+from emonet.training.recipe import Recipe
 
 # Under `finetune`: the subject's own trials alone; the other subjects alone; those, then tuned.
 OWN, OTHERS, TUNED = "A", "B", "C"
 
 
-@dataclass(frozen=True)
-class Recipe:
-    """How models are built and fitted.
+@dataclass(frozen=True, eq=False)
+class _Rows:
+    """Training rows, and the kind of unit that their inner splits hold out."""
 
-    Attributes:
-        start: A checkpoint whose weights every fit starts from.
-    """
-
-    model: Mapping[str, Any]
-    callbacks: Mapping[str, Mapping[str, Any]]
-    trainer: Mapping[str, Any]
-    seed: int
-    start: Path | None = None
-    freeze: int = 0
-    trust: settings.Trust = False
-
-    def new_model(self, schema: Schema, start: Classifier | None = None) -> Classifier:
-        model = settings.build(self.model, "model", Classifier, schema=schema)
-        if start is None and self.start is not None:
-            start = Checkpoint.open(self.start, self.trust).model
-        if start is not None:
-            model.start_from(start, self.freeze)
-        return model
-
-    def new_callbacks(self) -> list[Callback]:
-        return [
-            settings.build(config, f"callbacks.{name}", Callback)
-            for name, config in self.callbacks.items()
-        ]
+    rows: np.ndarray
+    group: Group
 
 
 @dataclass(eq=False)
@@ -79,144 +63,207 @@ class FoldLoop:
     """Runs tasks and saves their records in `out`. It pickles, so workers can share the tasks.
 
     Attributes:
-        pipeline, training: What a checkpoint carries beside its model.
         embedded: The key of the task whose embedding goes to TensorBoard.
+        hyperparameters: The run's settings under dotted keys, for its loggers.
     """
 
     store: FeatureStore
     schema: Schema
+    protocol: Protocol
     recipe: Recipe
-    pipeline: Pipeline
-    training: Mapping[str, Any]
+    provenance: Provenance
     out: Path
     embedded: str = ""
+    hyperparameters: Mapping[str, Any] = field(default_factory=dict)
 
     def __call__(self, work: tuple[Task, torch.device]) -> None:
         task, device = work
         began = time.perf_counter()
-        index, gathered = task.labelled(self.store.index), _Gathered()
-        model, train = self._fit_task(task, index, device, gathered)
+        fits = _TaskFits(self, task, task.labelled(self.store.index), device)
+        model, train = fits.primary()
         fields: dict[str, Any] = {}
         if task.fold is None:
-            self._save_model(task, model, index)
+            path = self.out / "models" / f"{task.file_name}.ckpt"
+            config = self.recipe.model.config
+            self.provenance.checkpoint(model, config, fits.index, fits.seen, train).save(path)
         else:
-            fields = _test_windows(index, task.fold.test)
+            fields = _test_windows(fits.index, task.fold.test)
             fields |= {"fold": task.fold.name, "repeat": task.fold.repeat}
             if task.arm == HELD_OUT:
                 fields["exhibits"] = model.exhibits(train.to(device))
         seconds = time.perf_counter() - began
         record = FoldRecord(
-            task.key, task.arm, task.unit.name, **fields, **vars(gathered), seconds=seconds
+            task.key, task.arm, task.unit.name, **fields, **vars(fits.gathered), seconds=seconds
         )
         record.save(self.out)
 
-    def _fit_task(
-        self, task: Task, index: WindowIndex, device: torch.device, gathered: _Gathered
-    ) -> tuple[Classifier, Windows]:
+
+@dataclass(frozen=True, eq=False)
+class _TaskFits:
+    """The fits of one task: one, or under `finetune` one per strategy."""
+
+    loop: FoldLoop
+    task: Task
+    index: WindowIndex
+    device: torch.device
+    gathered: _Gathered = field(default_factory=_Gathered)
+
+    @property
+    def own(self) -> np.ndarray:
+        """The unit's own training rows."""
+        return self.task.fold.train if self.task.fold else self.task.unit.rows
+
+    @property
+    def seen(self) -> np.ndarray:
+        """Every row that the primary model learns from."""
+        others = self.task.unit.others
+        return self.own if others is None else np.union1d(self.own, others)
+
+    def primary(self) -> tuple[Classifier, Windows]:
         """The task's primary model, and the windows that it was last fitted on."""
-        own, others = task.fold.train if task.fold else task.unit.rows, task.unit.others
+        own, others = _Rows(self.own, self.task.held_out), self.task.unit.others
         if others is None:
-            train = self.store.windows(own, task.held_out, index)
-            return self._fit(task, "", train, index, device, gathered), train
-        both = self.store.windows(np.union1d(own, others), "subject", index)
-        train = self.store.windows(own, task.held_out, index)
-        compared = task.arm == HELD_OUT
+            return self._fit("", own)
+        both, compared = _Rows(self.seen, "subject"), self.task.arm == HELD_OUT
         general = None
         if compared:
-            self._fit(task, OWN, train, index, device, gathered)
-        if compared or self.recipe.new_model(self.schema).tunable:
-            rest = self.store.windows(others, "subject", index)
-            general = self._fit(task, OTHERS, rest, index, device, gathered)
+            self._fit(OWN, own)
+        if compared or self.loop.recipe.new_model(self.loop.schema).tunable:
+            general, _ = self._fit(OTHERS, _Rows(others, "subject"))
         if general is not None and general.tunable:
-            return self._fit(task, TUNED, train, index, device, gathered, general, both), train
-        gathered.notices.append(
+            return self._fit(TUNED, own, general, both)
+        self.gathered.notices.append(
             "This model has no weights to tune, so strategy C refits it on the other subjects and"
             " the tuning trials together."
         )
-        return self._fit(task, TUNED, both, index, device, gathered), both
+        return self._fit(TUNED, both)
 
     def _fit(
         self,
-        task: Task,
         strategy: str,
-        train: Windows,
-        index: WindowIndex,
-        device: torch.device,
-        gathered: _Gathered,
+        side: _Rows,
         start: Classifier | None = None,
-        baseline_train: Windows | None = None,
-    ) -> Classifier:
-        _seed(self.recipe.seed, task.key, strategy)
-        model = self.recipe.new_model(self.schema, start)
+        baselines_side: _Rows | None = None,
+    ) -> tuple[Classifier, Windows]:
+        task, recipe = self.task, self.loop.recipe
+        _seed(recipe.seed, task.key, strategy)
+        model = recipe.new_model(self.loop.schema, start)
         model.comparisons = task.arm == HELD_OUT
-        test = self.store.windows(task.fold.test, task.held_out, index) if task.fold else None
-        callbacks = self.recipe.new_callbacks()
-        baselines = [each for each in callbacks if isinstance(each, Baseline)]
-        if task.fold and test and model.comparisons:
-            for each in baselines:
-                seen = baseline_train or train
-                each.fold = FoldView(self.schema, seen, test.views, task.fold.precedence)
-            callbacks.append(HeldOutCurves(test))
-            callbacks += [Embedding()] * (task.key == self.embedded)
-        else:
-            callbacks, baselines = [each for each in callbacks if each not in baselines], []
+        data = self._training_side(side)
+        train = data.train
+        test = self._windows(_Rows(task.fold.test, task.held_out)) if task.fold else None
+        with self._folder(strategy) as folder, self._loggers(strategy) as loggers:
+            callbacks, baselines = self._callbacks(folder, data)
+            if task.fold and test and model.comparisons:
+                # Baselines choose nothing by validation, so they get the whole training side.
+                whole = baselines_side or side
+                is_train = whole is side and data.validation is None
+                shown = FoldView(
+                    self.loop.schema,
+                    train if is_train else self._windows(whole),
+                    test.views,
+                    task.fold.precedence,
+                    self.index.facts(whole.rows),
+                    self.index.facts(task.fold.test),
+                )
+                for each in baselines:
+                    each.fold = shown
+                callbacks += [*baselines, HeldOutCurves(test)]
+                if task.key == self.loop.embedded:
+                    callbacks.append(Embedding())
+            # Some callbacks refuse to run without a logger.
+            logged_to = loggers or ([DummyLogger()] if callbacks else [])
+            fit(model, data, on_device(recipe.trainer, self.device), callbacks, logged_to, folder)
+            self._gather(strategy, model, baselines if model.comparisons else [], test, loggers)
+        return model, train
 
-        with self._logger(task, strategy) as logger:
-            fit(model, train, on_device(self.recipe.trainer, device), callbacks, logger)
+    def _training_side(self, side: _Rows) -> FoldDataModule:
+        protocol, seed = self.loop.protocol, self.loop.recipe.seed
+        kept, validation = protocol.validation_split(self.index, side.rows, seed, side.group)
+        if protocol.validation and validation is None:
+            self.gathered.notices.append(TOO_FEW_TO_VALIDATE)
+        train = self._windows(_Rows(kept, side.group))
+        return FoldDataModule(
+            train,
+            validation=None if validation is None else self._windows(_Rows(validation, side.group)),
+            describe=partial(self.loop.provenance.record, self.index, self.seen, train),
+        )
+
+    def _windows(self, side: _Rows) -> Windows:
+        return self.loop.store.windows(side.rows, side.group, self.index)
+
+    def _callbacks(
+        self, folder: Path, data: FoldDataModule
+    ) -> tuple[list[Callback], list[Baseline]]:
+        every = self.loop.recipe.new_callbacks(folder)
+        if data.validation is None:
+            every = without_validation(every)
+        others = [each for each in every if not isinstance(each, Baseline)]
+        return others, [each for each in every if isinstance(each, Baseline)]
+
+    def _gather(
+        self,
+        strategy: str,
+        model: Classifier,
+        baselines: Sequence[Baseline],
+        test: Windows | None,
+        loggers: Sequence[Logger],
+    ) -> None:
         predictions = model.predict(test.views) if test else {}
-        notes = dict(model.notes)
-        for part in baselines:
+        notes, gathered = dict(model.notes), self.gathered
+        for baseline in baselines:
             # A system's own output keeps its name if a baseline has the same.
-            predictions = predictions | part.predictions | predictions
-            notes |= part.notes
-            notes["baseline_seconds"] = notes.get("baseline_seconds", 0) + part.seconds
+            for output, p in baseline.predictions.items():
+                predictions.setdefault(output, p)
+            notes |= baseline.notes
+            notes["baseline_seconds"] = notes.get("baseline_seconds", 0) + baseline.seconds
         for output, p in predictions.items():
             if not p.isfinite().all():
                 raise EmonetError(
-                    f"{output.model} gave undefined probabilities for {task.unit.name}. Check the"
-                    " model's settings, above all its learning rate."
+                    f"{output.model} gave undefined probabilities for {self.task.unit.name}. Check"
+                    " the model's settings, above all its learning rate."
                 )
             if model.comparisons or output == model.primary:
                 gathered.predictions[strategy, output] = p.numpy()
         gathered.notes |= {strategy: notes} if strategy else notes
         gathered.notices += [*model.notices, *(text for each in baselines for text in each.notices)]
-        if logger:
-            gathered.curves = {name: list(points.items()) for name, points in logger.curves.items()}
-        return model
+        for logger in loggers:
+            if isinstance(logger, CurveLogger):
+                gathered.curves = {name: list(at.items()) for name, at in logger.curves.items()}
+            elif test:
+                metrics = window_metrics(model.n_classes, "test_")
+                scores = metrics(predictions[model.primary], test.labels)
+                values = {name: float(value) for name, value in scores.items()}
+                logger.log_metrics(values, model.global_step)
+
+    def _place(self, strategy: str) -> Path:
+        name = f"fold {self.task.fold.name}" if self.task.fold else FINAL
+        return Path(self.task.file_name, storage.safe_name(f"{name} {strategy}".strip()))
 
     @contextmanager
-    def _logger(self, task: Task, strategy: str) -> Iterator[CurveLogger | None]:
-        """One TensorBoard run per fold of the run's own protocol."""
-        if task.arm != HELD_OUT or task.fold is None:
-            yield None
-            return
-        name = f"fold {task.fold.name} {strategy}".strip()
-        folder = self.out / "tensorboard" / task.file_name / storage.safe_name(name)
-        # An interrupted attempt may have left half a curve.
+    def _folder(self, strategy: str) -> Iterator[Path]:
+        """Where Lightning's callbacks write. What the audit's fits write there is not kept."""
+        root = self.loop.out.absolute() / "checkpoints"
+        kept = self.task.arm in (HELD_OUT, FINAL)
+        folder = root / (self._place(strategy) if kept else f".{self.task.key}")
+        # An interrupted attempt may have left files that a callback would take for its own.
         shutil.rmtree(folder, ignore_errors=True)
-        logger = CurveLogger(folder)
         try:
-            yield logger
-        except OSError as error:
-            raise storage.cannot_write(folder, error) from error
+            yield folder
         finally:
-            logger.close()
+            if not kept:
+                shutil.rmtree(folder, ignore_errors=True)
 
-    def _save_model(self, task: Task, model: Classifier, index: WindowIndex) -> None:
-        rows = task.unit.rows if task.unit.others is None else np.arange(len(index.trial))
-        trials = np.unique(index.trial[rows])
-        subjects = {name: list(seen) for name, seen in self.training["subjects"].items()}
-        known = subjects.get(self.training["data"], [])
-        now = (index.infos[trial].subject for trial in trials)
-        subjects[self.training["data"]] = list(dict.fromkeys([*known, *now]))
-        training = {
-            **self.training,
-            "subjects": subjects,
-            "trials": len(trials),
-            "windows": len(rows),
-        }
-        checkpoint = Checkpoint(model, self.recipe.model, self.pipeline, training)
-        checkpoint.save(self.out / "models" / f"{task.file_name}.ckpt")
+    @contextmanager
+    def _loggers(self, strategy: str) -> Iterator[list[Logger]]:
+        """Only the folds of the run's own protocol are logged."""
+        if self.task.arm != HELD_OUT:
+            yield []
+            return
+        loop = self.loop
+        place = self._place(strategy)
+        with fold_loggers(loop.out, place, loop.recipe.loggers, loop.hyperparameters) as loggers:
+            yield loggers
 
 
 def _seed(*names: object) -> None:

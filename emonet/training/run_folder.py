@@ -14,7 +14,7 @@ from emonet.runtime import storage
 
 _RUN_FILES = (
     "results.json", "predictions.csv", "config.yaml", "report.html", "scores.csv", "scores.tex",
-    "models", "tensorboard",
+    "models", "tensorboard", "subject_scores.csv",
 )  # fmt: skip
 # Keys that say where and how fast a run goes, and not what it finds.
 LOGISTICS = ("out", "cache", "resume", "jobs", "pictures", "trust", "trainer.devices")

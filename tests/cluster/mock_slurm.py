@@ -1,6 +1,7 @@
 """Stand-ins for Slurm's commands, which run an array on this machine and pre-empt its task 0.
 
-Task 0 gets Slurm's warning signal as soon as a file matches the pattern in `PREEMPT_AFTER`.
+As soon as a file matches the pattern in `PREEMPT_AFTER`, task 0 gets what a pre-empted job gets:
+SIGTERM, and then the warning signal that submitit asked for.
 """
 
 import glob
@@ -52,6 +53,9 @@ def srun(state, *arguments):
     finished = state / "finished.json"
     while os.environ["SLURM_ARRAY_TASK_ID"] == "0" and not finished.exists() and job.poll() is None:
         if files := glob.glob(os.environ["PREEMPT_AFTER"]):  # noqa: PTH207
+            for _ in range(10):
+                job.send_signal(signal.SIGTERM)
+                time.sleep(0.02)
             job.send_signal(signal.SIGUSR2)
             finished.write_text(json.dumps({file: Path(file).stat().st_mtime_ns for file in files}))
         time.sleep(0.005)

@@ -15,9 +15,12 @@ from tests import processes
 from tests.cluster import mock_slurm
 from tests.runs import TINY, predictions, results_of, train
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's signals and shell")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's signals and shell"),
+]
 
-STUDY = (*TINY, "trainer.max_epochs=20", "pictures=false")
+STUDY = (*TINY, "trainer.max_epochs=40", "pictures=false")
 BY_FOLD, BY_SUBJECT = ("shards=2", "shard=0,1"), ("data.subjects=S01,S02",)
 
 

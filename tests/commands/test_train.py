@@ -32,7 +32,8 @@ def test_a_run_writes_the_promised_files_and_prints_one_quiet_table(tmp_path):
 
     results, windows = results_of(out), predictions(out)
     assert (results["format"], results["simulated"], results["leaky"]) == (1, True, False)
-    assert {(row["model"], row["view"]) for row in results["scores"]} == {("majority", "all")} | {
+    without_eeg = {(model, "all") for model in ("majority", "stimulus", "order", "length")}
+    assert {(row["model"], row["view"]) for row in results["scores"]} == without_eeg | {
         (model, view)
         for model in ("hcnn", "svm", "knn")
         for view in ("all", "delta", "theta", "alpha", "beta", "gamma")

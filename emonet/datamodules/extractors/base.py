@@ -134,6 +134,15 @@ class Extractor(ABC):
         scaling = self.fit_scaling(trials)
         return [self.apply_scaling(views, scaling) for views in trials]
 
+    def reach(self, layout: Layout) -> tuple[int, int]:
+        """What a stream must keep around a window to give its features as a whole trial would.
+
+        Returns:
+            The samples on either side that they depend on, and the period of the places at which
+            a trial may be cut without changing them.
+        """
+        return 0, 1
+
     def check_rate(self, sfreq: float) -> None:  # noqa: B027
         """Refuse recordings made at this rate, if resampling would only hide what they lack."""
 

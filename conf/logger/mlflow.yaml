@@ -1,0 +1,3 @@
+mlflow:
+  _target_: pytorch_lightning.loggers.MLFlowLogger
+  experiment_name: emonet

@@ -1,0 +1,81 @@
+"""The loggers of one fold: TensorBoard, and those of the `logger` group."""
+
+import os
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock
+from pytorch_lightning.loggers import Logger, MLFlowLogger
+
+from emonet.callbacks.curves import CurveLogger
+from emonet.errors import EmonetError
+from emonet.runtime import storage
+from emonet.settings import Part, parameters
+from emonet.training.fitting import as_rank_zero
+
+
+@contextmanager
+def fold_loggers(
+    out: Path, place: Path, further: Sequence[Part[Logger]], settings: Mapping[str, Any]
+) -> Iterator[list[Logger]]:
+    """The `CurveLogger` comes first. Values can be logged until the block ends.
+
+    Args:
+        place: The unit and the fold, as a relative path.
+        settings: The run's, for the further loggers' tables of hyperparameters.
+    """
+    curves = CurveLogger(_emptied(out / "tensorboard" / place))
+    with as_rank_zero():
+        try:
+            others = [_started(part, out.absolute(), place) for part in further]
+            for logger in others:
+                logger.log_hyperparams({**settings, "fit": place.as_posix()})
+            yield [curves, *others]
+            for logger in others:
+                logger.finalize("success")
+        except OSError as error:
+            raise storage.cannot_write(out, error) from error
+        finally:
+            curves.close()
+
+
+def _started(part: Part[Logger], out: Path, place: Path) -> Logger:
+    folder = out / "logs" / storage.safe_name(part.key.removeprefix("logger."))
+    if issubclass(part.cls, MLFlowLogger):
+        return _mlflow_run(part, folder, place)
+    if "save_dir" not in parameters(part.cls):
+        return _built(part)
+    own = _emptied(folder / place)
+    own.mkdir(parents=True)
+    return _built(part, save_dir=str(own))
+
+
+def _mlflow_run(part: Part[Logger], folder: Path, place: Path) -> Logger:
+    """All folds are runs of one store, so that MLflow can compare them."""
+    store = part.settings.get("tracking_uri") or os.environ.get("MLFLOW_TRACKING_URI")
+    # MLflow keeps runs in plain files only when asked to.
+    os.environ.setdefault("MLFLOW_ALLOW_FILE_STORE", "true")
+    folder.mkdir(parents=True, exist_ok=True)
+    # Two workers could each create the experiment.
+    with FileLock(folder.parent / ".lock"):
+        logger = _built(part, tracking_uri=store or folder.as_uri(), run_name=place.as_posix())
+        logger.version  # noqa: B018 (Asking for it starts the run.)
+    return logger
+
+
+def _built(part: Part[Logger], **placed: Any) -> Logger:
+    try:
+        return part.build(**placed)
+    except ImportError as error:
+        raise EmonetError(
+            f"{part.key} needs a package that is not installed: {' '.join(str(error).split())}"
+        ) from error
+
+
+def _emptied(folder: Path) -> Path:
+    """An interrupted attempt may have left half a curve."""
+    shutil.rmtree(folder, ignore_errors=True)
+    return folder

@@ -1,0 +1,68 @@
+"""One fold of a study, for a `Trainer` of the user's own."""
+
+from functools import partial
+
+import pandas as pd
+
+from emonet.datamodules.fold import FoldDataModule, OrderedBatches
+from emonet.errors import EmonetError, require_number
+from emonet.evaluation.tasks import fold_tasks
+from emonet.training.options import Options
+from emonet.training.provenance import Provenance
+
+
+class SingleFold(FoldDataModule):
+    """What `emonet.datamodule` returns. Test windows are read only to test or to predict.
+
+    Attributes:
+        schema: What a model's constructor takes.
+        folds: How many the study has, over all its subjects.
+        unit, name: Whose fold this is (a subject, or `all`), and its name in a run's results.
+    """
+
+    def __init__(self, options: Options, fold: int, batch_size: int | None = None) -> None:
+        data, protocol, seed = options.data, options.protocol, options.recipe.seed
+        if batch_size is not None:
+            require_number("batch_size", batch_size, at_least=1, whole=True)
+        options.machine.extract(data)
+        tasks = fold_tasks(protocol.plan(data.index, seed), protocol)
+        require_number("fold", fold, at_least=0, below=len(tasks), whole=True)
+        task = tasks[fold]
+        assert task.fold is not None
+        index = task.labelled(data.index)
+        train, validation = protocol.validation_split(index, task.fold.train, seed)
+        if protocol.validation and validation is None:
+            raise EmonetError(
+                f"fold {fold} has too few {protocol.held_out}s to keep some for validation. Leave"
+                " protocol.validation out."
+            )
+        self._windows = partial(data.store.windows, group=task.held_out, index=index)
+        provenance = Provenance.of(data, protocol.name, seed)
+        windows = self._windows(train)
+        super().__init__(
+            windows,
+            batch_size,
+            None if validation is None else self._windows(validation),
+            partial(provenance.record, data.index, task.fold.train, windows),
+        )
+        self.schema, self.folds = data.schema, len(tasks)
+        self.unit, self.name = task.unit.name, task.fold.name
+        self._index, self._test = data.index, task.fold.test
+
+    @property
+    def test_windows(self) -> pd.DataFrame:
+        """`subject, session, trial, start, label` of each test window, in the order predicted."""
+        index, trials = self._index, self._index.trial[self._test]
+        every = pd.DataFrame(
+            [(info.subject, info.session, info.name) for info in index.infos],
+            columns=["subject", "session", "trial"],
+        )
+        labels = [index.classes[at] for at in index.labels[trials]]
+        table = every.iloc[trials].assign(start=index.start[self._test].round(6), label=labels)
+        return table.reset_index(drop=True)
+
+    def test_dataloader(self) -> OrderedBatches:
+        return OrderedBatches(self._windows(self._test))
+
+    def predict_dataloader(self) -> OrderedBatches:
+        return self.test_dataloader()
