@@ -1,0 +1,48 @@
+"""A model of your own, with every protocol, baseline and report. The data is simulated."""
+
+import torch
+from torch import Tensor, nn
+
+import emonet
+from emonet.datamodules.windows import Schema, Views, Windows, joined
+from emonet.models.base import Classifier, Output, Probabilities
+from emonet.models.fitted import Standardiser
+
+
+class Perceptron(Classifier):
+    primary = Output("perceptron")
+    epochs = 10
+
+    def __init__(self, schema: Schema, hidden: int = 32) -> None:
+        super().__init__(schema)
+        self.save_hyperparameters(logger=False)
+        axes = schema["views"]["de"]
+        inputs = len(axes["band"]) * len(axes["channel"])
+        self.scaler = Standardiser()
+        self.layers = nn.Sequential(
+            nn.Linear(inputs, hidden), nn.ReLU(), nn.Linear(hidden, self.n_classes)
+        )
+
+    def logits(self, views: Views) -> Tensor:
+        return self.layers(self.scaler(joined(views)))
+
+    def forward(self, views: Views) -> Probabilities:
+        return {self.primary: self.logits(views).softmax(-1)}
+
+    def batch_size_for(self, windows: int) -> int:
+        return 32
+
+    def on_fit_start(self) -> None:
+        self.scaler.fit(joined(self.training_windows.views))
+
+    def training_step(self, batch: Windows, batch_index: int) -> Tensor:
+        return nn.functional.cross_entropy(self.logits(batch.views), batch.labels)
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        return torch.optim.Adam(self.parameters(), 0.003)
+
+
+study = ("data.n_subjects=2", "data.effect=3", "data.seconds=8", "pictures=false")
+run = emonet.train(*study, "protocol.folds=2", "model.hidden=64", model=Perceptron)
+print(run)
+print(f"Balanced accuracy (simulated): {run.score:.1%}")
