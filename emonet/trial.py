@@ -94,6 +94,9 @@ class Gaze:
         pupil: The tracker's units, shape (eyes, samples).
         distance: Millimetres to the screen, shape (eyes, samples).
         resolution: The screen's width and height in pixels, where the file states them.
+        from_fractions: The file gave fractions of its frame, so `resolution` is only the scale
+            that they were put on.
+        focal_length: Pixels per radian, if positions are in a worn tracker's scene camera.
     """
 
     time: np.ndarray
@@ -101,6 +104,8 @@ class Gaze:
     pupil: np.ndarray | None = None
     distance: np.ndarray | None = None
     resolution: tuple[int, int] | None = None
+    from_fractions: bool = False
+    focal_length: float | None = None
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """From a raw trial to windows of features: the same steps in training and in prediction."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -16,7 +16,7 @@ from emonet.datamodules.extractors.base import Extracted, Extractor, Segment
 from emonet.datamodules.extractors.entropy import EntropyFeatures
 from emonet.errors import EmonetError, require_number
 from emonet.features.bands import STANDARD_BANDS
-from emonet.features.smoothing import linear_dynamic_system, moving_average
+from emonet.features.smoothing import SMOOTHERS
 from emonet.features.tensors import as_tensor
 from emonet.io.limits import HIGHEST_RATE
 from emonet.preprocess.quality import FAULTS, find_damage
@@ -34,7 +34,6 @@ from emonet.trial import (
     UnusableTrial,
 )
 
-_SMOOTHERS = {"moving_average": moving_average, "lds": linear_dynamic_system}
 _UNDEFINED = "undefined features"
 _ON_ENTROPY = (EntropyFeatures, AsymmetryFeatures)
 
@@ -125,9 +124,16 @@ class Pipeline:
         trials: Iterable[Trial | FeatureTrial | Skipped],
         device: torch.device,
         offered: Sequence[str] = (),
+        prepare: Callable[[Recording], Recording] | None = None,
     ) -> Iterator[TrialWindows | Skipped]:
-        """One result per trial, in order. `offered` names the channels of `FeatureTrial`s."""
-        cleaned = _CleanedRecordings(self)
+        """One result per trial, in order.
+
+        Args:
+            offered: The channels of `FeatureTrial`s.
+            prepare: Gives what is cleaned in place of a recording, on the layout's electrodes;
+                faults are still sought in the recording itself.
+        """
+        cleaned = _CleanedRecordings(self, prepare)
         for trial in trials:
             if isinstance(trial, Skipped):
                 yield trial
@@ -209,7 +215,7 @@ class Pipeline:
     def _smoothed(self, windows: TrialWindows, device: torch.device) -> TrialWindows:
         if self.extractor.smoothing is None:
             return windows
-        smooth, span = _SMOOTHERS[self.extractor.smoothing], self.extractor.smoothing_span
+        smooth, span = SMOOTHERS[self.extractor.smoothing], self.extractor.smoothing_span
         views = {
             name: smooth(as_tensor(view).to(device), span).cpu().numpy()
             for name, view in windows.views.items()
@@ -227,8 +233,10 @@ def layout_from_record(record: Mapping[str, Any]) -> Layout:
 class _CleanedRecordings:
     """Cleans each recording once for all its trials. It keeps two: a trial's and its baseline's."""
 
-    def __init__(self, pipeline: Pipeline) -> None:
-        self.pipeline = pipeline
+    def __init__(
+        self, pipeline: Pipeline, prepare: Callable[[Recording], Recording] | None
+    ) -> None:
+        self.pipeline, self.prepare = pipeline, prepare
         self.recent: dict[Recording, tuple[Recording, Recording]] = {}
 
     def of(self, stretch: Stretch) -> tuple[Stretch, Stretch]:
@@ -239,6 +247,8 @@ class _CleanedRecordings:
 
     def _clean(self, recording: Recording) -> tuple[Recording, Recording]:
         self.pipeline.check_kind(recording)
+        is_signal = not isinstance(recording, BandPowers)
+        source = self.prepare(recording) if self.prepare and is_signal else None
         wanted = self.pipeline.layout.channels
         missing = [name for name in wanted if name not in recording.channels]
         if missing:
@@ -249,9 +259,9 @@ class _CleanedRecordings:
         if recording.channels != wanted:
             rows = [recording.channels.index(name) for name in wanted]
             recording = replace(recording, data=recording.data[rows], channels=wanted)
-        if isinstance(recording, BandPowers):
+        if not is_signal:
             return recording, recording
-        return recording, self.pipeline.preprocess(recording, self.pipeline.layout.sfreq)
+        return recording, self.pipeline.preprocess(source or recording, self.pipeline.layout.sfreq)
 
 
 def _finite_windows(
@@ -279,6 +289,12 @@ def _finite_windows(
     return TrialWindows(info, kept, seconds, views, summaries, dict(left_out), dead, signed)
 
 
+def _steps(preprocess: Preprocess) -> list[str]:
+    """The names of the steps that are switched on."""
+    values = asdict(preprocess).items()
+    return [name for name, at in values if name != "resampler" and at and at != "optional"]
+
+
 def _check_band_powers(preprocess: Preprocess, extractor: Extractor) -> None:
     # A subclass with an `extract` of its own expects the signal.
     if type(extractor).extract not in [kind.extract for kind in _ON_ENTROPY]:
@@ -287,8 +303,8 @@ def _check_band_powers(preprocess: Preprocess, extractor: Extractor) -> None:
             " system on differential entropy (experiment=hcnn, sae or dgcnn, or features=de or"
             " dasm), or export the raw EEG."
         )
-    for step, value in asdict(preprocess).items():
-        if value and step != "baseline":
+    for step in _steps(preprocess):
+        if step != "baseline":
             raise EmonetError(
                 f"this data holds band powers, and preprocess.{step} needs the signals. Set it to"
                 " null, or export the raw EEG."
@@ -306,8 +322,7 @@ def _check_precomputed(preprocess: Preprocess, extractor: Extractor, seconds: fl
         and (extractor.step or seconds, extractor.sfreq) == (seconds, None)
         and all(tuple(at) == STANDARD_BANDS.get(band) for band, at in extractor.bands.items())
     )
-    steps = [value for value in asdict(preprocess).values() if value and value != "optional"]
-    if steps or not as_published:
+    if _steps(preprocess) or not as_published:
         raise EmonetError(
             f"this data holds published DE features on {seconds:g} s windows and no signals, so it"
             " allows no preprocessing and no other features. Use the raw recordings (data=seed) for"

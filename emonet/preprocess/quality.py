@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 FAULTS = ("non-finite", "flat", "clipped")
-_FLAT_SECONDS = 0.25
+FLAT_SECONDS = 0.25
 _CLIPPED_SECONDS = 0.02
 _FEWEST_CLIPPED_SAMPLES = 4
 # A window of a whole trial would rarely be free of every fault, so long ones may hold a little.
@@ -46,24 +46,36 @@ def lost_samples(data: np.ndarray) -> np.ndarray:
     return ~(np.abs(data) < _LARGEST_VALUE)
 
 
-def find_damage(data: np.ndarray, sfreq: float) -> Damage:
-    """Examine a signal of shape (channels, samples) as it was recorded, before any filter."""
+def faults_by_channel(
+    data: np.ndarray, sfreq: float, limits: tuple[np.ndarray, np.ndarray] | None = None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Which samples are lost, flat and clipped, each of the shape of `data`, (channels, samples).
+
+    Args:
+        limits: Each channel's lowest and highest value; by default those in `data`.
+    """
     lost = lost_samples(data)
     flat, clipped = np.zeros_like(lost), np.zeros_like(lost)
     channel, first, past = _constant_runs(data)
-    is_flat = past - first >= _FLAT_SECONDS * sfreq
+    is_flat = past - first >= FLAT_SECONDS * sfreq
     is_long = past - first >= max(_FEWEST_CLIPPED_SAMPLES, _CLIPPED_SECONDS * sfreq)
     if (is_long | is_flat).any():
-        known = np.where(lost, np.nan, data)
+        if limits is None:
+            known = np.where(lost, np.nan, data)
+            limits = np.fmin.reduce(known, axis=1), np.fmax.reduce(known, axis=1)
         level = data[channel, first]
-        at_limit = (level == np.fmax.reduce(known, axis=1)[channel]) | (
-            level == np.fmin.reduce(known, axis=1)[channel]
-        )
+        at_limit = (level == limits[0][channel]) | (level == limits[1][channel])
         for mask, runs in ((flat, is_flat), (clipped, is_long & at_limit & ~is_flat)):
             edges = np.zeros((len(data), data.shape[1] + 1), dtype=np.int8)
             edges[channel[runs], first[runs]] += 1
             edges[channel[runs], past[runs]] -= 1
             mask |= edges.cumsum(axis=1, dtype=np.int8)[:, :-1] > 0
+    return lost, flat, clipped
+
+
+def find_damage(data: np.ndarray, sfreq: float) -> Damage:
+    """Examine a signal of shape (channels, samples) as it was recorded, before any filter."""
+    lost, flat, clipped = faults_by_channel(data, sfreq)
     silent = lost | flat
     if not (silent.any() or clipped.any()):
         return Damage(np.zeros((len(FAULTS), data.shape[1]), dtype=bool), [], sfreq)
