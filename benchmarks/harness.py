@@ -1,6 +1,7 @@
 """What every benchmark shares: timing beside a peer, peak memory, and the result row.
 
-A benchmark is a module `bench_<name>.py` with `run(device: str) -> Iterator[Result]`.
+A benchmark is a module `bench_<name>.py` with `run(device: str) -> Iterator[Result]`. One named
+`long_<name>.py` runs only when it is asked for.
 """
 
 import json
@@ -11,15 +12,39 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import StrEnum
 from pathlib import Path
 from typing import Generic, TypeVar
 
+import numpy as np
 import psutil
 import torch
 
 T = TypeVar("T")
+Array = TypeVar("Array", np.ndarray, torch.Tensor)
 ROOT = Path(__file__).resolve().parents[1]
 _MEGABYTE = 2**20
+
+
+class Agreement(StrEnum):
+    YES = "yes"
+    NO = "NO"
+    BLIND = "UNKNOWN: the check passes a wrong answer"
+
+
+def agreement(check: Callable[[T], object], ours: T, *, wrong: T) -> Agreement:
+    """Whether `check` accepts our answer, which counts only if it also refuses a wrong one."""
+    if check(wrong):
+        return Agreement.BLIND
+    return Agreement.YES if check(ours) else Agreement.NO
+
+
+def shuffled(answer: Array, axis: int = 0) -> Array:
+    """A wrong answer: the right values, each in another's place along one axis."""
+    cycle = np.random.default_rng(0).permutation(answer.shape[axis])
+    order = np.empty_like(cycle)
+    order[cycle] = np.roll(cycle, 1)
+    return answer.swapaxes(0, axis)[order].swapaxes(0, axis)
 
 
 @dataclass(frozen=True)
@@ -28,24 +53,27 @@ class Result:
 
     Attributes:
         value: A ratio to the peer (`unit` "×") or a measurement in `unit`.
-        target: What `value` must reach, or stay within if `at_most`.
-        agrees: Whether both sides gave the same answer; None if there is no peer.
+        target: What `value` must reach, or stay within if `at_most`. None for a row that informs.
+        agrees: What `agreement` found; None if there is no peer.
         detail: Sizes, both times, and the fraction on which a slow peer was timed.
     """
 
     name: str
     value: float
-    target: float
+    target: float | None = None
     unit: str = "×"
     at_most: bool = False
-    agrees: bool | None = None
+    agrees: Agreement | None = None
     peak_megabytes: float | None = None
     detail: str = ""
 
     @property
     def met(self) -> bool:
-        reached = self.value <= self.target if self.at_most else self.value >= self.target
-        return reached and self.agrees is not False
+        if self.agrees not in (None, Agreement.YES):
+            return False
+        if self.target is None:
+            return True
+        return self.value <= self.target if self.at_most else self.value >= self.target
 
 
 @dataclass(frozen=True)
