@@ -1,0 +1,128 @@
+"""What every eye tracker's reader returns, and how its measures become a `Gaze`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from emonet.errors import EmonetError
+from emonet.io.signals import Annotation
+from emonet.trial import Gaze
+
+SIDES = ("_left", "_right")
+# Pupil Labs' own threshold for useful samples.
+LEAST_CONFIDENCE = 0.6
+_LARGEST_FRACTION = 1.5
+
+
+@dataclass(frozen=True)
+class GazeTrack:
+    """A whole eye-tracker file, timed from its first sample.
+
+    Attributes:
+        movies: Each `MovieStart`, and its `MovieEnd` if it has one.
+        kind: The format's name.
+        events: What the file marks.
+        on_eeg_clock: It is timed from the first EEG sample of the same file instead.
+    """
+
+    name: str
+    gaze: Gaze
+    movies: tuple[tuple[float, float | None], ...] = ()
+    kind: str = "gaze table"
+    events: tuple[Annotation, ...] = ()
+    on_eeg_clock: bool = False
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The screen or scene camera in which a file gives positions.
+
+    Attributes:
+        fractions: Positions run from 0 to 1, and are put on `resolution`.
+        upwards: The fractions count from the bottom edge.
+        focal_length: A scene camera's pixels per radian.
+    """
+
+    resolution: tuple[int, int] | None = None
+    fractions: bool = False
+    upwards: bool = False
+    focal_length: float | None = None
+
+
+SCREEN_FRACTIONS = Frame((1920, 1080), fractions=True)
+# The wide lens of Pupil Core, and Neon's camera, as Pupil Labs calibrates them.
+CORE_CAMERA = Frame((1280, 720), fractions=True, upwards=True, focal_length=794.0)
+NEON_CAMERA = Frame((1600, 1200), focal_length=886.0)
+
+
+def sides_of(keys: Mapping[str, object]) -> list[str]:
+    """The suffixes of the eyes that have a position: each eye's, else the one for both."""
+    sides = [side for side in SIDES if {f"x{side}", f"y{side}"} <= keys.keys()]
+    return sides or ([""] if {"x", "y"} <= keys.keys() else [])
+
+
+def are_fractions(positions: np.ndarray) -> bool:
+    """Whether the positions that are not NaN are too small to be pixels."""
+    seen = np.abs(positions[np.isfinite(positions)])
+    return bool(seen.size and np.percentile(seen, 95) <= _LARGEST_FRACTION)
+
+
+def lose(values: Mapping[str, np.ndarray], lost: np.ndarray, *keys: str) -> None:
+    """Set the lost samples of those of these measures that exist to NaN."""
+    for key in keys:
+        if key in values:
+            values[key][lost] = np.nan
+
+
+def build_gaze(
+    time: np.ndarray,
+    values: Mapping[str, np.ndarray],
+    frame: Frame,
+    name: str,
+    *,
+    merge_eyes: bool = False,
+) -> Gaze:
+    """Positions in pixels from the top left, with every value that means `lost` as NaN.
+
+    Args:
+        values: `x`, `y`, `pupil` and `distance`, each also as `_left` and `_right`, shape
+            (samples,).
+        merge_eyes: Where one position stands for both eyes, average their other measures too.
+    """
+    sides = sides_of(values)
+    position = np.array([np.column_stack([values[f"x{at}"], values[f"y{at}"]]) for at in sides])
+    lost = ~(np.abs(position) < 1e7).all(-1) | (position == 0).all(-1) | (position == -1).all(-1)
+    if frame.resolution is not None:
+        lost |= (position == -np.array(frame.resolution)).all(-1)
+    position[lost] = np.nan
+    if frame.upwards:
+        position[..., 1] = 1 - position[..., 1]
+    if frame.fractions:
+        position *= np.array(frame.resolution)
+    elif are_fractions(position):
+        raise EmonetError(
+            f"{name}: x and y look like fractions of the screen. Give them in pixels."
+        )
+    pupil, distance = (
+        _per_eye(values, key, sides, lost, merge_eyes) for key in ("pupil", "distance")
+    )
+    return Gaze(
+        time, position, pupil, distance, frame.resolution, frame.fractions, frame.focal_length
+    )
+
+
+def _per_eye(
+    values: Mapping[str, np.ndarray], key: str, sides: list[str], lost: np.ndarray, merge: bool
+) -> np.ndarray | None:
+    """A positive measure, shape (eyes, samples); None if it was never recorded."""
+    own = [values.get(key + side, values.get(key)) for side in sides]
+    is_own = all(row is not None for row in own)
+    rows = np.array(own if is_own else [values[key + at] for at in SIDES if key + at in values])
+    if np.isnan(rows).all():
+        return None
+    rows = np.where(np.isfinite(rows) & (rows > 0), rows, np.nan)
+    if not is_own and (merge or sides != [""]):
+        mean = np.ma.masked_invalid(rows).mean(axis=0).filled(np.nan)
+        rows = np.tile(mean, (len(sides), 1))
+    return np.where(lost, np.nan, rows)
