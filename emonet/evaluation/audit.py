@@ -8,6 +8,8 @@ import numpy as np
 
 from emonet.datamodules.index import WindowIndex
 from emonet.errors import EmonetError
+from emonet.evaluation.permutation import Exchange, null_scores, p_value
+from emonet.evaluation.permutation import permuted_scores as permuted_scores
 from emonet.evaluation.protocols import (
     Plan,
     Protocol,
@@ -16,10 +18,9 @@ from emonet.evaluation.protocols import (
     WindowProtocol,
 )
 from emonet.evaluation.records import HELD_OUT, Run
-from emonet.evaluation.scores import Decisions, mean_of_known, score
+from emonet.evaluation.scores import Decisions, score
 from emonet.evaluation.tasks import Task, fold_tasks
 from emonet.models.base import Output
-from emonet.runtime.storage import derived_seed
 
 WINDOW, PERMUTED = "window", "window_permuted"
 # For a run whose own protocol is `window`, the audit supplies a held-out arm of its own.
@@ -29,9 +30,23 @@ _SIGNIFICANT = 0.05
 
 
 def audit_tasks(
-    index: WindowIndex, protocol: Protocol, plan: Plan, seed: int, permutation: Mapping[str, Any]
+    index: WindowIndex,
+    protocol: Protocol,
+    plan: Plan,
+    seed: int,
+    permutation: Mapping[str, Any] | None = None,
+    *,
+    draws: int = 0,
+    retrain: bool = False,
 ) -> list[Task]:
-    """The audit's fits, on the subjects that the run itself scores."""
+    """The audit's fits, on the subjects that the run itself scores.
+
+    Args:
+        permutation: `draws` and `retrain` as a mapping, in their place.
+        draws, retrain: How many permutations of the labels, and whether each is trained on.
+    """
+    if permutation is not None:
+        draws, retrain = permutation["draws"], permutation["retrain"]
     scored = {unit.name for unit in plan.units}
 
     def tasks(protocol_: Protocol, arm: str, donors: np.ndarray | None = None) -> list[Task]:
@@ -53,10 +68,14 @@ def audit_tasks(
     else:
         shuffled, held_out = WindowProtocol(pooled=protocol.one_model), protocol
         found = tasks(shuffled, WINDOW)
-    if _permuting_mixes_classes(index):
-        found += tasks(shuffled, PERMUTED, _donors(index, seed, 0))
-    for draw in range(1, permutation["draws"] + 1 if permutation["retrain"] else 0):
-        found += tasks(held_out, f"{_RETRAINED}_{draw}", _donors(index, seed, draw))
+    # A model that is trained on permuted labels may have whole subjects swapped under any protocol.
+    between = all(len(set(index.labels[own])) == 1 for own in index.by_subject().values())
+    exchange = Exchange.of_index(index, "subject" if between else "trial")
+    if exchange.mixes_classes(index.labels):
+        found += tasks(shuffled, PERMUTED, exchange.donors(index, seed, 0))
+    exchange = Exchange.of_index(index, "subject" if between else held_out.held_out)
+    for draw in range(1, draws + 1) if retrain else ():
+        found += tasks(held_out, f"{_RETRAINED}_{draw}", exchange.donors(index, seed, draw))
     return found
 
 
@@ -82,71 +101,36 @@ def audit_results(run: Run) -> dict[str, Any] | None:
         for arm in (HELD_OUT if study.protocol == "window" else WINDOW, PERMUTED)
     )
     draws, retrained = (study.config["permutation"][name] for name in ("draws", "retrain"))
+    kind = protocol if study.protocol == "window" else study.held_out
+    labelled = np.unique([held_decisions.subject, held_decisions.label], axis=1)
+    between = labelled.shape[1] == held["subjects"]
     if retrained:
+        kind = "subject" if between else kind
         arms = [f"{_RETRAINED}_{draw}" for draw in range(1, draws + 1)]
         scored = [score(decisions(arm), study.classes, one_model) for arm in arms if run.arm(arm)]
         null = np.array([row["balanced_accuracy"] for row in scored])
     else:
-        null = permuted_scores(held_decisions, one_model, draws, study.config["seed"])
-    smallest = max(1 / (len(null) + 1), math.exp(-_log_labellings(held_decisions)))
-    as_good = int((null >= held["balanced_accuracy"] - 1e-12).sum())
+        trials = sum(subject in held_decisions.subjects for subject, *_ in study.trials)
+        seed, pretrained = study.config["seed"], protocol == "finetune"
+        null = null_scores(held_decisions, one_model, kind, trials, draws, seed, pretrained)
+    labels = held_decisions.label[np.unique(held_decisions.trial, return_index=True)[1]]
+    log_labellings = Exchange.of_decisions(held_decisions, kind).log_labellings(labels)
+    smallest = max(1 / (len(null) + 1), math.exp(-log_labellings))
     audit = {
         "window": window and window["balanced_accuracy"],
         "window_permuted": permuted and permuted["balanced_accuracy"],
         "held_out": held["balanced_accuracy"],
-        "p_value": max(smallest, (as_good + 1) / (len(null) + 1)),
+        "p_value": max(smallest, p_value(held["balanced_accuracy"], null)),
         "smallest_p": smallest,
         "draws": len(null),
         "retrained": retrained,
+        "between_subjects": between,
         "protocol": protocol,
         "chance": held["chance"],
         "window_permuted_interval": permuted and permuted["interval"],
         "leak": permuted and permuted["interval"][0] > permuted["chance"] + 1e-9,
     }
     return audit | {"meaning": _meaning(audit)}
-
-
-def permuted_scores(decisions: Decisions, one_model: bool, draws: int, seed: int) -> np.ndarray:
-    """Balanced accuracy of fixed predictions, with labels permuted among each subject's trials."""
-    counts = decisions.confusions(decisions.trial)
-    answers, labels = counts.sum(1), counts.sum(2).argmax(1)
-    owner = decisions.subject[np.unique(decisions.trial, return_index=True)[1]]
-    rng = np.random.default_rng(derived_seed(seed, "permutation"))
-    hits, sizes = [], []
-    for subject in np.unique(owner):
-        own = owner == subject
-        drawn = rng.permuted(np.tile(labels[own], (draws, 1)), axis=1)
-        member = drawn[..., None] == np.arange(answers.shape[1])
-        hits.append((member * answers[own]).sum(1))
-        sizes.append((member * answers[own].sum(1, keepdims=True)).sum(1))
-    hit, size = (
-        np.sum(part, 0, keepdims=True) if one_model else np.array(part) for part in (hits, sizes)
-    )
-    return mean_of_known(np.where(size > 0, hit / np.maximum(size, 1), np.nan)).mean(0)
-
-
-def _donors(index: WindowIndex, seed: int, draw: int) -> np.ndarray:
-    donors = np.arange(len(index.infos))
-    for subject, trials in index.by_subject().items():
-        rng = np.random.default_rng(derived_seed(seed, "labels", draw, subject))
-        donors[trials] = rng.permutation(trials)
-    return donors
-
-
-def _permuting_mixes_classes(index: WindowIndex) -> bool:
-    """Whether some subject has a permutation that does more than rename classes."""
-    counts = [np.bincount(index.labels[trials]) for trials in index.by_subject().values()]
-    return any(each.max() > 1 and (each > 0).sum() > 1 for each in counts)
-
-
-def _log_labellings(decisions: Decisions) -> float:
-    """The log of the number of distinct ways to deal each subject's labels to their trials."""
-    first = np.unique(decisions.trial, return_index=True)[1]
-    subjects, labels = decisions.subject[first], decisions.label[first]
-    return sum(
-        math.lgamma(counts.sum() + 1) - sum(math.lgamma(count + 1) for count in counts)
-        for counts in (np.bincount(labels[subjects == each]) for each in np.unique(subjects))
-    )
 
 
 def _meaning(audit: Mapping[str, Any]) -> str:
@@ -156,7 +140,7 @@ def _meaning(audit: Mapping[str, Any]) -> str:
     elif audit["window_permuted"] is None:
         leak = (
             f"Shuffled windows score {audit['window']:.1%}, but there are too few trials to measure"
-            " the leak: permuting a subject's labels would only swap the class names."
+            " the leak: permuting the labels would only swap the class names."
         )
     else:
         leak = (
@@ -169,6 +153,11 @@ def _meaning(audit: Mapping[str, Any]) -> str:
         )
     if audit["p_value"] < _SIGNIFICANT:
         verdict = "the effect is unlikely to be chance"
+    elif audit["between_subjects"] and audit["protocol"] != "subject" and not audit["retrained"]:
+        verdict = (
+            "each subject has one class and is also trained on, so this cannot tell the class from"
+            " the person. Use protocol=subject"
+        )
     elif audit["smallest_p"] >= _SIGNIFICANT:
         verdict = "there are too few trials or draws for any score to be significant"
     else:

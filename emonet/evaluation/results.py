@@ -1,6 +1,7 @@
 """A run's records as the content of `results.json` and `predictions.csv`."""
 
 from collections import Counter
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,21 @@ import pandas as pd
 from emonet.datamodules.windows import RATING_CLASSES
 from emonet.evaluation.audit import audit_results
 from emonet.evaluation.columns import probability_columns
-from emonet.evaluation.records import FINAL, HELD_OUT, Run
-from emonet.evaluation.scores import Decisions, measures, score
+from emonet.evaluation.records import FINAL, HELD_OUT, Run, Study
+from emonet.evaluation.scores import (
+    Decisions,
+    class_measures,
+    measures,
+    paired_difference,
+    score,
+)
+from emonet.evaluation.verdict import (
+    CONFOUNDS,
+    above_chance,
+    confound_warning,
+    is_clear_lead,
+    verdict,
+)
 from emonet.models.base import Output
 
 FORMAT = 1
@@ -20,7 +34,22 @@ LEAKY = (
     " Hold out trials or subjects for a score that can be trusted."
 )
 _UNBALANCED_RATIO = 2
-_SUBJECTS_FOR_INTERVAL = 5
+_SUBJECTS_FOR_INTERVAL = 4
+_SVM = "svm"
+
+
+@dataclass(frozen=True, eq=False)
+class _Scored:
+    """An output at one level: what names it in a table, its decisions and its row of scores."""
+
+    identity: dict[str, Any]
+    decisions: Decisions
+    classes: list[str]
+    row: dict[str, Any]
+
+
+# By strategy, output and level.
+_Outputs = dict[tuple[str, Output, str], _Scored]
 
 
 def primary_key(run: Run) -> tuple[str, Output]:
@@ -30,8 +59,10 @@ def primary_key(run: Run) -> tuple[str, Output]:
 
 
 def summarise(run: Run) -> dict[str, Any]:
-    study, held_out = run.study, run.arm(HELD_OUT)
-    decisions = Decisions.gather(held_out, *primary_key(run))
+    """The content of `results.json`."""
+    study, held_out, outputs = run.study, run.arm(HELD_OUT), _scored_outputs(run)
+    primary = outputs[*primary_key(run), "window"]
+    decisions = primary.decisions
     confusions = decisions.confusions(decisions.subject)
     subjects = [
         {
@@ -56,12 +87,15 @@ def summarise(run: Run) -> dict[str, Any]:
         "target": study.target,
         "classes": study.classes,
         "skipped": study.skipped,
-        "warnings": _warnings(run, subjects),
+        "verdict": verdict(primary.row),
+        "warnings": _warnings(run, subjects, _confound_warnings(run, outputs)),
         "notices": list(
             dict.fromkeys([*study.notices, *(at for each in fitted for at in each.notices)])
         ),
-        "scores": _scores(run),
+        "scores": [each.row for each in outputs.values()],
         "subjects": subjects,
+        "subject_scores": [row for each in outputs.values() for row in _by_subject(each, order)],
+        "context": _context_scores(study, decisions),
         "confusion": confusions.sum(0).tolist(),
         "quality": study.quality,
         "features": study.figures,
@@ -96,39 +130,90 @@ def prediction_table(run: Run) -> pd.DataFrame:
     return table if table["repeat"].max() > 1 else table.drop(columns="repeat")
 
 
-def _scores(run: Run) -> list[dict[str, Any]]:
+def _scored_outputs(run: Run) -> _Outputs:
     study, held_out, primary = run.study, run.arm(HELD_OUT), primary_key(run)
-    rows = []
+    outputs: _Outputs = {}
     for strategy, output in dict.fromkeys(key for each in held_out for key in each.predictions):
         windows = Decisions.gather(held_out, strategy, output)
         if output.target:
             windows = windows.with_two_classes(study.one_model)
         if not len(windows.label):
             continue
+        classes = list(RATING_CLASSES if output.target else study.classes)
         for level, decisions in (("window", windows), ("trial", windows.per_trial())):
-            rows.append(
-                {
-                    "model": output.model,
-                    "view": output.view,
-                    "level": level,
-                    "primary": (strategy, output) == primary and level == "window",
-                    "target": output.target or study.target,
-                    **({"strategy": strategy} if strategy else {}),
-                    **score(
-                        decisions,
-                        RATING_CLASSES if output.target else study.classes,
-                        study.one_model,
-                    ),
-                }
-            )
-    return rows
+            identity = {
+                "model": output.model,
+                "view": output.view,
+                "level": level,
+                "primary": (strategy, output) == primary and level == "window",
+                "target": output.target or study.target,
+                **({"strategy": strategy} if strategy else {}),
+            }
+            row = identity | score(decisions, classes, study.one_model)
+            outputs[strategy, output, level] = _Scored(identity, decisions, classes, row)
+    _add_differences_from_svm(outputs, study.one_model)
+    return outputs
 
 
-def _warnings(run: Run, subjects: list[dict[str, Any]]) -> list[str]:
+def _add_differences_from_svm(outputs: _Outputs, one_model: bool) -> None:
+    """From the SVM on the same view, or else on all the features."""
+    for (strategy, output, level), ours in outputs.items():
+        keys = [(strategy, Output(_SVM, at, output.target), level) for at in (output.view, "all")]
+        svm = next((outputs[key] for key in keys if key in outputs), None)
+        if svm is None or svm is ours:
+            continue
+        if difference := paired_difference(ours.decisions, svm.decisions, one_model):
+            ours.row["minus_svm"], ours.row["minus_svm_interval"] = difference
+
+
+def _by_subject(scored: _Scored, order: list[str]) -> list[dict[str, Any]]:
+    decisions = scored.decisions
+    confusions = decisions.confusions(decisions.subject)
+    values = {name: each.tolist() for name, each in measures(confusions).items()}
+    rows = {
+        decisions.subjects[subject]: {
+            **{name: each[at] for name, each in values.items()},
+            "count": int(confusions[at].sum()),
+            **class_measures(confusions[at : at + 1], scored.classes),
+        }
+        for at, subject in enumerate(np.unique(decisions.subject))
+    }
+    return [{"subject": name, **scored.identity, **rows[name]} for name in order if name in rows]
+
+
+def _context_scores(study: Study, decisions: Decisions) -> list[dict[str, Any]]:
+    """The score with a context of one step, then of twice as long until it holds every trial."""
+    assert decisions.start is not None
+    features = study.pipeline["features"]
+    steps = [features["step"] or features["window"]]
+    while steps[-1] <= np.ptp(decisions.start):
+        steps.append(2 * steps[-1])
+    rows = [score(decisions.with_context(at), study.classes, study.one_model) for at in steps]
+    return [
+        {"seconds": seconds, **{key: row[key] for key in ("balanced_accuracy", "interval")}}
+        for seconds, row in zip(steps, rows, strict=True)
+    ]
+
+
+def _confound_warnings(run: Run, outputs: _Outputs) -> list[str]:
+    study, (strategy, primary) = run.study, primary_key(run)
+    ours, warnings = outputs[strategy, primary, "window"], []
+    for name in CONFOUNDS:
+        theirs = outputs.get((strategy, Output(name), "window"))
+        if theirs is None or not above_chance(theirs.row):
+            continue
+        difference = paired_difference(ours.decisions, theirs.decisions, study.one_model)
+        if difference is None or not is_clear_lead(difference[1]):
+            warnings.append(confound_warning(primary.model, theirs.row, study.held_out))
+    return warnings
+
+
+def _warnings(run: Run, subjects: list[dict[str, Any]], confounds: list[str]) -> list[str]:
     study = run.study
-    warnings = (
-        [SIMULATED] * study.simulated + [LEAKY] * (study.protocol == "window") + study.warnings
-    )
+    warnings = [SIMULATED] if study.simulated else []
+    if study.protocol == "window":
+        warnings.append(LEAKY)
+    warnings += [*study.warnings, *confounds]
     if len(run.records) < len(study.tasks):
         warnings.append(
             f"Partial: this holds {len(run.records)} of the study's {len(study.tasks)} fits. Merge"
@@ -161,7 +246,7 @@ def _warnings(run: Run, subjects: list[dict[str, Any]]) -> list[str]:
         warnings.append(f"Trained and scored on the classes present: {_some(lacking, '; ')}.")
     if 1 < len(subjects) < _SUBJECTS_FOR_INTERVAL:
         warnings.append(
-            f"The intervals resample only {len(subjects)} subjects, so they are too narrow."
+            f"The intervals rest on only {len(subjects)} subjects, so they are rough and wide."
         )
     counts = Counter(label for *_, label in study.trials)
     if max(counts.values()) >= _UNBALANCED_RATIO * min(counts.values()):
@@ -176,11 +261,13 @@ def _quality_warnings(quality: list[dict[str, Any]]) -> list[str]:
         f"{name} of {each['subject']}" for each in quality for name in each["dead_electrodes"]
     )
     listed = ", ".join(f"{count:,} {fault}" for fault, count in faults.items())
-    return [f"Windows left out: {listed}."] * bool(faults) + [
-        f"Electrodes without signal through a trial, kept as they are: {_some(list(dead), ', ')}."
-    ] * bool(dead)
+    warnings = [f"Windows left out: {listed}."] if faults else []
+    if dead:
+        named = _some(list(dead), ", ")
+        warnings.append(f"Electrodes without signal through a trial, kept as they are: {named}.")
+    return warnings
 
 
 def _some(items: list[str], separator: str, most: int = 8) -> str:
-    rest = [f"and {len(items) - most} more in results.json"] * (len(items) > most)
+    rest = [f"and {len(items) - most} more in results.json"] if len(items) > most else []
     return separator.join(items[:most] + rest)

@@ -1,18 +1,25 @@
-"""Scores of held-out predictions, with bootstrap intervals."""
+"""Scores of held-out predictions, with their intervals."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import torch
-from torchmetrics.functional.classification import multiclass_confusion_matrix
+from torchmetrics.functional.classification import multiclass_calibration_error
 
 from emonet.datamodules.windows import RATING_CLASSES, UNLABELLED
+from emonet.evaluation.context import context_mean
+from emonet.evaluation.intervals import (
+    Jackknife,
+    difference_interval,
+    score_interval,
+    shared_widening,
+)
 from emonet.evaluation.records import FoldRecord
 from emonet.models.base import Output
 
-_BOOTSTRAP_DRAWS = 2000
+_CALIBRATION_BINS = 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +28,9 @@ class Decisions:
 
     Attributes:
         subject: Indices into `subjects`.
-        trial: A number for each distinct trial.
+        trial, session: A number for each distinct trial, and for each session of each subject.
+        start: Seconds into the trial.
+        folds: How many fits made these predictions.
     """
 
     subjects: list[str]
@@ -30,18 +39,23 @@ class Decisions:
     repeat: np.ndarray
     label: np.ndarray
     p: np.ndarray
+    session: np.ndarray | None = None
+    start: np.ndarray | None = None
+    folds: int = 1
 
     @classmethod
     def gather(cls, records: Sequence[FoldRecord], strategy: str, output: Output) -> "Decisions":
         """The windows of every fold that has this output and their labels."""
         subjects: dict[str, int] = {}
         trials: dict[tuple[str, str, str], int] = {}
+        sessions: dict[tuple[str, str], int] = {}
         parts = []
         for record in records:
             if (strategy, output) not in record.predictions:
                 continue
             owners = [subjects.setdefault(trial[0], len(subjects)) for trial in record.trials]
             numbers = [trials.setdefault(trial, len(trials)) for trial in record.trials]
+            days = [sessions.setdefault(trial[:2], len(sessions)) for trial in record.trials]
             label = record.windows[f"rating/{output.target}" if output.target else "label"]
             kept = label != UNLABELLED
             trial = record.windows["trial"][kept]
@@ -52,41 +66,54 @@ class Decisions:
                     np.full(len(trial), record.repeat),
                     label[kept],
                     record.predictions[strategy, output][kept],
+                    np.array(days)[trial],
+                    record.windows["start"][kept],
                 )
             )
-        return cls(list(subjects), *(np.concatenate(column) for column in zip(*parts, strict=True)))
+        subject, trial, repeat, label, p, session, start = (
+            np.concatenate(column) for column in zip(*parts, strict=True)
+        )
+        return cls(list(subjects), subject, trial, repeat, label, p, session, start, len(parts))
 
     def per_trial(self) -> "Decisions":
         """Each trial's mean probabilities, in each repeat."""
         keys = self.trial * (self.repeat.max() + 1) + self.repeat
         _, first, member, sizes = np.unique(keys, True, True, True)
         p = np.stack([np.bincount(member, column) for column in self.p.T], 1) / sizes[:, None]
-        columns = (self.subject, self.trial, self.repeat, self.label)
-        subject, trial, repeat, label = (column[first] for column in columns)
-        return Decisions(self.subjects, subject, trial, repeat, label, p)
+        return replace(self._take(first), p=p)
+
+    def with_context(self, seconds: float) -> "Decisions":
+        """Each window's mean with those of its own trial that ended in the last `seconds`."""
+        assert self.start is not None
+        ordered = self._take(np.lexsort((self.start, self.trial, self.repeat)))
+        assert ordered.start is not None
+        # On one clock, with a pause between trials that is longer than the context.
+        is_new = (np.diff(ordered.trial, prepend=0) != 0) | (
+            np.diff(ordered.repeat, prepend=0) != 0
+        )
+        clock = ordered.start + np.cumsum(is_new) * (float(np.ptp(self.start)) + seconds + 1)
+        return replace(ordered, p=context_mean(ordered.p, clock, seconds))
 
     def with_two_classes(self, one_model: bool) -> "Decisions":
         """Without the subjects, or the whole, where one class leaves nothing to tell apart."""
         owner = np.zeros_like(self.subject) if one_model else self.subject
         owners, classes = np.unique(np.unique([owner, self.label], axis=1)[0], return_counts=True)
-        kept = np.isin(owner, owners[classes > 1])
-        columns = (self.subject, self.trial, self.repeat, self.label, self.p)
-        return Decisions(self.subjects, *(column[kept] for column in columns))
+        return self._take(np.isin(owner, owners[classes > 1]))
 
     def confusions(self, owner: np.ndarray) -> np.ndarray:
         """Counts of shape (distinct owners, true class, predicted class)."""
-        order = np.argsort(owner, kind="stable")
-        sizes = np.unique(owner, return_counts=True)[1].tolist()
-        predicted, true = (
-            torch.from_numpy(column[order]).split(sizes)
-            for column in (self.p.argmax(1), self.label)
-        )
-        return np.stack(
-            [
-                multiclass_confusion_matrix(*pair, self.p.shape[1], validate_args=False).numpy()
-                for pair in zip(predicted, true, strict=True)
-            ]
-        )
+        owners, number = np.unique(owner, return_inverse=True)
+        shape = (len(owners), self.p.shape[1], self.p.shape[1])
+        cells = np.ravel_multi_index((number, self.label, self.p.argmax(1)), shape)
+        return np.bincount(cells, minlength=np.prod(shape)).reshape(shape)
+
+    def _take(self, items: np.ndarray) -> "Decisions":
+        columns: dict[str, Any] = {
+            name: column[items]
+            for name, column in vars(self).items()
+            if isinstance(column, np.ndarray)
+        }
+        return replace(self, **columns)
 
 
 def recall(confusion: np.ndarray) -> np.ndarray:
@@ -98,18 +125,47 @@ def balanced_accuracy(confusion: np.ndarray) -> np.ndarray:
     return mean_of_known(recall(confusion))
 
 
+def f1(confusion: np.ndarray) -> np.ndarray:
+    """Per class, 2 hits / (true + predicted); NaN for a class that is neither."""
+    return _ratio(2 * confusion.diagonal(axis1=-2, axis2=-1), confusion.sum(-1) + confusion.sum(-2))
+
+
 def measures(confusion: np.ndarray) -> dict[str, np.ndarray]:
-    hits, true, predicted = (
-        confusion.diagonal(axis1=-2, axis2=-1),
-        confusion.sum(-1),
-        confusion.sum(-2),
-    )
+    """The scores of counts of shape (..., true, predicted), each of shape (...)."""
+    true = confusion.sum(-1)
     return {
-        "accuracy": hits.sum(-1) / true.sum(-1),
+        "accuracy": confusion.trace(axis1=-2, axis2=-1) / true.sum(-1),
         "balanced_accuracy": balanced_accuracy(confusion),
-        "f1": mean_of_known(_ratio(2 * hits, true + predicted)),
+        "f1": mean_of_known(f1(confusion)),
         "chance": 1 / (true > 0).sum(-1),
     }
+
+
+def class_measures(confusions: np.ndarray, classes: Sequence[str]) -> dict[str, dict[str, float]]:
+    """Recall and F1 by class name, as means over counts of shape (owners, true, predicted)."""
+    return {
+        key: {
+            name: float(value)
+            for name, value in zip(classes, mean_of_known(measure(confusions), 0), strict=True)
+            if not np.isnan(value)
+        }
+        for key, measure in (("class_recall", recall), ("class_f1", f1))
+    }
+
+
+def calibration_error(p: np.ndarray, labels: np.ndarray) -> float:
+    """Σ over bins of the top probability: the bin's share · |its accuracy − its mean probability|.
+
+    Args:
+        p: Shape (items, classes).
+    """
+    # torchmetrics takes anything outside [0, 1] for logits, even by a rounding error.
+    probabilities = torch.tensor(p).clamp(0, 1)
+    return float(
+        multiclass_calibration_error(
+            probabilities, torch.tensor(labels), p.shape[1], _CALIBRATION_BINS, validate_args=False
+        )
+    )
 
 
 def score(decisions: Decisions, classes: Sequence[str], one_model: bool) -> dict[str, Any]:
@@ -117,39 +173,54 @@ def score(decisions: Decisions, classes: Sequence[str], one_model: bool) -> dict
     by_subject = decisions.confusions(decisions.subject)
     counted = by_subject.sum(0, keepdims=True) if one_model else by_subject
     row: dict[str, Any] = {name: float(values.mean()) for name, values in measures(counted).items()}
-    recalls = dict(zip(classes, mean_of_known(recall(counted), axis=0).tolist(), strict=True))
-    recalls = {name: value for name, value in recalls.items() if not np.isnan(value)}
+    per_class = class_measures(counted, classes)
+    jackknife, shared = _jackknife(decisions, one_model)
+    trials = len(np.unique(decisions.trial))
     row |= {
-        "interval": _interval(decisions, by_subject, one_model),
+        "interval": score_interval(jackknife, row["chance"], shared, trials),
         "recall": row["balanced_accuracy"],
     }
     if list(classes) == RATING_CLASSES:
+        recalls = per_class["class_recall"]
         row |= {"sensitivity": recalls.get("high"), "specificity": recalls.get("low")}
     return row | {
-        "class_recall": recalls,
+        **per_class,
         "subjects": len(by_subject),
         "count": len(decisions.label),
+        "sd": float(balanced_accuracy(by_subject).std(ddof=1)) if len(by_subject) > 1 else None,
+        "calibration_error": calibration_error(decisions.p, decisions.label),
     }
+
+
+def paired_difference(
+    ours: Decisions, theirs: Decisions, one_model: bool
+) -> tuple[float, list[float]] | None:
+    """One balanced accuracy less another, and its interval; None unless on the same items."""
+    if not np.array_equal(ours.trial, theirs.trial):
+        return None
+    (first, shared), (second, _) = _jackknife(ours, one_model), _jackknife(theirs, one_model)
+    widening = 1.0
+    if shared:
+        chance = 1 / len(np.unique(ours.label))
+        widening = max(
+            shared_widening(each.value - chance, each.error()[0]) for each in (first, second)
+        )
+    difference = first - second
+    return difference.value, difference_interval(difference, widening)
 
 
 def mean_of_known(values: np.ndarray, axis: int = -1) -> np.ndarray:
     return _ratio(np.nansum(values, axis), (~np.isnan(values)).sum(axis))
 
 
-def _interval(decisions: Decisions, by_subject: np.ndarray, one_model: bool) -> list[float]:
-    """95% of balanced accuracy, resampling subjects, or the trials of a lone subject."""
-    alone = len(by_subject) == 1
-    units = decisions.confusions(decisions.trial) if alone else by_subject
-    shares = np.full(len(units), 1 / len(units))
-    draws = np.random.default_rng(0).multinomial(len(units), shares, _BOOTSTRAP_DRAWS)
-    if alone or one_model:
-        resampled = np.tensordot(draws.astype(float), units, 1)
-        # A draw that lost a class would be scored on an easier task.
-        whole = (resampled.sum(-1) > 0).sum(-1) == (units.sum((0, 2)) > 0).sum()
-        scores = balanced_accuracy(resampled[whole] if whole.any() else resampled)
-    else:
-        scores = draws @ balanced_accuracy(units) / len(units)
-    return np.quantile(scores, [0.025, 0.975]).tolist()
+def _jackknife(decisions: Decisions, one_model: bool) -> tuple[Jackknife, bool]:
+    """Over subjects, or a lone subject's trials; and whether those trained each other's models."""
+    units = decisions.confusions(decisions.subject)
+    if len(units) == 1:
+        units = decisions.confusions(decisions.trial)
+    elif not one_model:
+        return Jackknife.of_mean(balanced_accuracy(units)), False
+    return Jackknife.of_pooled(units), decisions.folds > 1
 
 
 def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:

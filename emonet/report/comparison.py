@@ -63,7 +63,7 @@ def compare(runs: Mapping[str, Run]) -> Comparison:
         csv=csv_text(
             pd.concat(frames, names=["run", None]).reset_index("run").reset_index(drop=True)
         ),
-        latex="\n".join(map(tables.latex, shown)),
+        latex=tables.latex(*shown),
     )
     return Comparison(shown, warnings, page)
 

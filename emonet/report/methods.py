@@ -22,8 +22,9 @@ def protocol_sentence(study: Study) -> str:
     if given.get("repeats", 1) > 1:
         split += f", repeated {given['repeats']} times"
     who = "with subjects pooled" if study.one_model else "within each subject"
-    who += " and session" * bool(given.get("per_session"))
-    return {
+    if given.get("per_session"):
+        who += " and session"
+    sentence = {
         "trial": f"Whole trials were held out {who}, {split}.",
         "window": f"Shuffled windows were held out {who}, {split}.",
         "session": "Each session of a subject was held out in turn.",
@@ -33,6 +34,9 @@ def protocol_sentence(study: Study) -> str:
         "finetune": f"Whole trials of each subject were held out, {split}. Strategy A trained on"
         " the subject's other trials, B on the other subjects, and C tuned B on A's trials.",
     }.get(study.protocol, f"The protocol '{study.protocol}' held out each {study.held_out} whole.")
+    if given.get("unseen_stimuli"):
+        sentence += " No stimulus of a fold's test trials was trained on."
+    return sentence
 
 
 def methods_paragraph(study: Study, results: Results) -> str:
@@ -41,8 +45,9 @@ def methods_paragraph(study: Study, results: Results) -> str:
     trials = sum(trial[0] in scored for trial in study.trials)
     rated = "" if study.target == "label" else f", a rating above {study.threshold:g} being high"
     step = features["step"] or features["window"]
+    people = "subject" if len(scored) == 1 else "subjects"
     sentences = [
-        f"We analysed {trials} trials from {len(scored)} subject{'s' * (len(scored) != 1)} of"
+        f"We analysed {trials} trials from {len(scored)} {people} of"
         f" {'simulated data' if study.simulated else f'the data source “{study.data}”'}"
         f" ({len(layout['channels'])} electrodes at {layout['sfreq']:g} Hz) to predict"
         f" {'the label' if study.target == 'label' else study.target}"
@@ -61,7 +66,7 @@ def methods_paragraph(study: Study, results: Results) -> str:
         "The model's scaling, selection and searches used training data only, with inner splits"
         f" by {study.held_out}.",
         f"Scores are {'over the pooled predictions' if study.one_model else 'means over subjects'},"
-        f" with 95% bootstrap intervals over {'subjects' if len(scored) > 1 else 'trials'}.",
+        f" with 95% {_interval_method(study, len(scored))}.",
         "Software: " + ", ".join(f"{name} {at}" for name, at in study.versions.items()) + ";",
         f"seed {study.config['seed']}.",
     ]
@@ -71,6 +76,12 @@ def methods_paragraph(study: Study, results: Results) -> str:
 def references(study: Study) -> list[str]:
     paper = paper_of(study)
     return [paper["reference"]] if paper else []
+
+
+def _interval_method(study: Study, subjects: int) -> str:
+    if subjects > 1 and not study.one_model:
+        return "Student's t intervals over subjects"
+    return f"jackknife intervals over {'subjects' if subjects > 1 else 'trials'}"
 
 
 def _preprocessing(steps: Mapping[str, Any]) -> str:

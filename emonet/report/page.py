@@ -8,33 +8,39 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from emonet.evaluation.records import Run
+from emonet.evaluation.verdict import CONFOUNDS
 from emonet.report import tables
 from emonet.report.methods import methods_paragraph, protocol_sentence, references
 from emonet.report.papers import published_table
 from emonet.report.pictures import Picture, system_exhibits
 from emonet.report.spreadsheet import csv_text
 
-_BASELINES = ("svm", "knn", "majority")
+_BASELINES = ("svm", "knn", "majority", *CONFOUNDS)
 
 
 def run_page(run: Run, results: tables.Results, pictures: Sequence[Picture]) -> str:
-    primary, scores = tables.primary_row(results), tables.score_table(results)
+    primary = tables.primary_row(results)
+    scores, differences, classes = tables.paper_tables(results)
     alike = ("view", "level", "target", "strategy")
     wanted = {**primary, "view": "all"}
+    baselines = [
+        row
+        for row in results["scores"]
+        if row["model"] in _BASELINES and not row["primary"]
+        if all(row.get(key) == wanted.get(key) for key in alike)
+    ]
     return render(
         "run.html",
         results=results,
         primary=primary,
         flags=tables.flags(results),
-        baselines=[
-            row
-            for row in results["scores"]
-            if row["model"] in _BASELINES and not row["primary"]
-            if all(row.get(key) == wanted.get(key) for key in alike)
-        ],
+        baselines=baselines,
+        without_eeg=[row["model"] for row in baselines if row["model"] not in ("svm", "knn")],
         protocol=protocol_sentence(run.study),
         figures=tables.feature_figures(results),
         scores=scores,
+        differences=differences,
+        classes=classes,
         published=published_table(run.study, results),
         subjects=tables.subject_table(results),
         rankings=[tables.ranking_table(at) for at in system_exhibits(run) if at.kind == "ranking"],
@@ -42,7 +48,7 @@ def run_page(run: Run, results: tables.Results, pictures: Sequence[Picture]) -> 
         methods=methods_paragraph(run.study, results),
         references=references(run.study),
         csv=csv_text(tables.score_frame(results)),
-        latex=tables.latex(scores),
+        latex=tables.latex(scores, differences, classes),
     )
 
 

@@ -34,7 +34,8 @@ def write_run_files(
     write_summary(out / "tensorboard", run.study, results, pictures)
     write_csv(out / "predictions.csv", prediction_table(run))
     write_csv(out / "scores.csv", tables.score_frame(results))
-    storage.write_text(out / "scores.tex", tables.latex(tables.score_table(results)))
+    write_csv(out / "subject_scores.csv", tables.subject_frame(results))
+    storage.write_text(out / "scores.tex", tables.latex(*tables.paper_tables(results)))
     for exhibit in system_exhibits(run):
         if exhibit.kind == "ranking":
             ranking = tables.ranking_table(exhibit)

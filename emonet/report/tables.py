@@ -9,10 +9,13 @@ import numpy as np
 import pandas as pd
 
 from emonet.exhibit import Exhibit
+from emonet.runtime.terminal import aligned_rows
 
 Results = Mapping[str, Any]
 Row = Mapping[str, Any]
+Columns = dict[str, Callable[[Row], str]]
 _IDENTITY = ("model", "view", "target", "strategy")
+_PER_CLASS = ("class_recall", "class_f1")
 _LATEX_ESCAPES = {
     **{mark: f"\\{mark}" for mark in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -44,6 +47,10 @@ def percent(value: float | None) -> str:
     return "" if value is None else f"{100 * value:.1f}"
 
 
+def points(difference: float | None) -> str:
+    return "" if difference is None else f"{100 * difference:+z.1f}"
+
+
 def span(interval: Sequence[float]) -> str:
     return "–".join(map(percent, interval))
 
@@ -63,43 +70,67 @@ def titled(title: str, results: Results) -> str:
 
 def score_table(results: Results, shown: Callable[[Row], bool] = lambda row: True) -> Sheet:
     """One line per output: its scores per window, and its balanced accuracy per trial."""
-    by_level: dict[str, dict[tuple[Any, ...], Row]] = {"window": {}, "trial": {}}
-    for row in filter(shown, results["scores"]):
-        by_level[row["level"]][tuple(row.get(key) for key in _IDENTITY)] = row
-    rows = list(by_level["window"].values())
-    names = [
-        "model",
-        "view",
-        *(key for key in _IDENTITY[2:] if len({row.get(key) for row in rows}) > 1),
-    ]
-    rates = ["sensitivity", "specificity"] * any("sensitivity" in row for row in rows)
-    return Sheet(
-        titled("Scores in %", results),
-        [
-            *names,
-            "balanced",
-            "95% interval",
-            "chance",
-            "accuracy",
-            "F1",
-            *(f"{at[:4]}." for at in rates),
-            "per trial",
-        ],
-        [
-            [
-                *(row[name] for name in names),
-                percent(row["balanced_accuracy"]),
-                span(row["interval"]),
-                *(percent(row.get(key)) for key in ("chance", "accuracy", "f1", *rates)),
-                percent(by_level["trial"][key]["balanced_accuracy"]),
-            ]
-            for key, row in by_level["window"].items()
-        ],
-        len(names),
-        next(at for at, row in enumerate(rows) if row["primary"]),
-        "Balanced accuracy is the mean recall over classes. Scores are per window, but for the last"
-        " column: the balanced accuracy of each trial's mean probabilities.",
+    per_trial = {
+        _identity(row): row["balanced_accuracy"]
+        for row in results["scores"]
+        if row["level"] == "trial"
+    }
+    columns: Columns = {
+        "balanced": _share("balanced_accuracy"),
+        "SD": _share("sd"),
+        "95% interval": lambda row: span(row["interval"]),
+        "chance": _share("chance"),
+        "accuracy": _share("accuracy"),
+        "F1": _share("f1"),
+        "sens.": _share("sensitivity"),
+        "spec.": _share("specificity"),
+        "per trial": lambda row: percent(per_trial[_identity(row)]),
+    }
+    caption = (
+        "Balanced accuracy is the mean recall over classes, and SD its standard deviation over"
+        " subjects. Scores are per window, but for the last column: the balanced accuracy of each"
+        " trial's mean probabilities."
     )
+    return _output_table(results, "Scores in %", columns, caption, shown)
+
+
+def difference_table(results: Results) -> Sheet:
+    """One line per output: its lead over the SVM, and how far its probabilities are off."""
+
+    def interval(row: Row) -> str:
+        return " to ".join(map(points, row.get("minus_svm_interval", ())))
+
+    columns: Columns = {
+        "minus SVM": lambda row: points(row.get("minus_svm")),
+        "95% interval": interval,
+        "calibration error": _share("calibration_error"),
+    }
+    title = "Calibration in points"
+    caption = (
+        "Calibration error is the mean gap between the probability of the answer and how often it"
+        " is right."
+    )
+    if any("minus_svm" in row for row in results["scores"]):
+        title = "Difference from the SVM, and calibration, in points"
+        caption += " Differences in balanced accuracy are paired, from the SVM on the same view."
+    return _output_table(results, title, columns, caption)
+
+
+def class_table(results: Results) -> Sheet:
+    primary = primary_row(results)
+    return Sheet(
+        titled(f"Scores of {primary['model']} per class in %", results),
+        ["class", "recall", "F1"],
+        [
+            [name, *(percent(primary[key].get(name)) for key in _PER_CLASS)]
+            for name in results["classes"]
+        ],
+    )
+
+
+def paper_tables(results: Results) -> list[Sheet]:
+    """The tables of `scores.tex`."""
+    return [score_table(results), difference_table(results), class_table(results)]
 
 
 def subject_table(results: Results) -> Sheet:
@@ -133,21 +164,25 @@ def feature_figures(results: Results) -> dict[str, str]:
 
 def score_frame(results: Results) -> pd.DataFrame:
     """Every score as a number, for `scores.csv`."""
-    return pd.DataFrame(
-        {
-            **{key: value for key, value in row.items() if key not in ("interval", "class_recall")},
-            "interval_low": row["interval"][0],
-            "interval_high": row["interval"][1],
-            **{f"recall_{name}": value for name, value in row["class_recall"].items()},
-            **{key: results[key] for key in ("data", "protocol", "simulated", "leaky")},
-        }
-        for row in results["scores"]
-    )
+    return _frame(results["scores"], results)
 
 
-def latex(table: Sheet) -> str:
-    """A table that needs the booktabs package."""
+def subject_frame(results: Results) -> pd.DataFrame:
+    """Every output's scores for every subject, for `subject_scores.csv`."""
+    return _frame(results["subject_scores"], results)
 
+
+def plain(table: Sheet) -> str:
+    """Aligned text, with a star before the marked row."""
+    return "\n".join(aligned_rows(table.header, table.rows, table.names, table.marked))
+
+
+def latex(*tables: Sheet) -> str:
+    """Tables that need the booktabs package."""
+    return "\n".join(map(_latex_table, tables))
+
+
+def _latex_table(table: Sheet) -> str:
     def line(cells: Sequence[str], bold: bool = False) -> str:
         texts = (rf"\textbf{{{_escaped(cell)}}}" if bold else _escaped(cell) for cell in cells)
         return " & ".join(texts) + r" \\"
@@ -167,6 +202,53 @@ def latex(table: Sheet) -> str:
         r"\end{table}",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _identity(row: Row) -> tuple[str | None, ...]:
+    return tuple(row.get(key) for key in _IDENTITY)
+
+
+def _share(key: str) -> Callable[[Row], str]:
+    return lambda row: percent(row.get(key))
+
+
+def _output_table(
+    results: Results,
+    title: str,
+    columns: Columns,
+    caption: str,
+    shown: Callable[[Row], bool] = lambda row: True,
+) -> Sheet:
+    """A line for each output's row per window, without the columns that would be empty."""
+    rows = [row for row in results["scores"] if row["level"] == "window" and shown(row)]
+    varying = [key for key in _IDENTITY[2:] if len({row.get(key) for row in rows}) > 1]
+    names = [*_IDENTITY[:2], *varying]
+    filled = {name: cell for name, cell in columns.items() if any(map(cell, rows))}
+    return Sheet(
+        titled(title, results),
+        [*names, *filled],
+        [[*(row[at] for at in names), *(cell(row) for cell in filled.values())] for row in rows],
+        len(names),
+        next(at for at, row in enumerate(rows) if row["primary"]),
+        caption,
+    )
+
+
+def _frame(rows: Sequence[Row], results: Results) -> pd.DataFrame:
+    """Intervals and scores per class get a column for each number."""
+    context = {key: results[key] for key in ("data", "protocol", "simulated", "leaky")}
+    flat = []
+    for row in rows:
+        cells = {}
+        for key, value in row.items():
+            if key in _PER_CLASS:
+                cells |= {f"{key.removeprefix('class_')}_{name}": at for name, at in value.items()}
+            elif key.endswith("interval"):
+                cells |= {f"{key}_low": value[0], f"{key}_high": value[1]}
+            else:
+                cells[key] = value
+        flat.append(cells)
+    return pd.DataFrame(flat).assign(**context)
 
 
 def _escaped(text: str) -> str:

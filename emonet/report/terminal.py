@@ -7,6 +7,7 @@ from emonet.report import tables
 from emonet.report.methods import protocol_sentence
 from emonet.report.papers import published_table
 from emonet.report.pictures import system_exhibits
+from emonet.report.summary import main_scores
 from emonet.runtime.terminal import printable, say, show_rows
 
 _MOST_NOTICES = 6
@@ -20,25 +21,15 @@ def show_table(table: tables.Sheet, most: int | None = None) -> None:
 
 
 def show_run(run: Run, results: tables.Results) -> None:
-    exhibits, primary = system_exhibits(run), tables.primary_row(results)
-    on_curves = {(model, view) for each in exhibits for model, view in each.outputs}
-
-    def shown(row: tables.Row) -> bool:
-        # The numbered steps of a curve and the baselines' bands are left to the page.
-        is_step = (row["model"], row["view"]) in on_curves and row["view"][-1:].isdigit()
-        is_baseline_band = row["model"] in ("svm", "knn") and row["view"] != "all"
-        return (row["model"] == primary["model"] and row["view"] == primary["view"]) or not (
-            is_step or is_baseline_band
-        )
-
-    show_table(tables.score_table(results, shown))
-    for exhibit in exhibits:
+    show_table(main_scores(run, results))
+    for exhibit in system_exhibits(run):
         if exhibit.kind == "ranking":
             show_table(tables.ranking_table(exhibit), _MOST_RANKED)
     if published := published_table(run.study, results):
         show_table(published)
     print()
     say(f"* is the primary score. {protocol_sentence(run.study)}")
+    say(f"Verdict: {results['verdict']}")
     for name, value in tables.feature_figures(results).items():
         say(f"{name.capitalize()}: {value}.")
     if "audit" in results:
@@ -53,7 +44,7 @@ def show_run(run: Run, results: tables.Results) -> None:
 
 def show_files(out: Path) -> None:
     print(printable(f"\nReport       {out / 'report.html'}"))
-    print(printable(f"Results      {out / 'results.json'}, predictions.csv"))
+    print(printable(f"Results      {out / 'results.json'}, scores.csv, predictions.csv"))
     if (out / "models").is_dir():
         print(printable(f"Checkpoints  {out / 'models'}"))
     print(printable(f"TensorBoard  {out / 'tensorboard'}"))

@@ -65,6 +65,12 @@ def show_rows(
     names: int = 1,
     marked: int | None = None,
 ) -> None:
+    print(*aligned_rows(header, rows, names, marked), sep="\n")
+
+
+def aligned_rows(
+    header: Sequence[str], rows: Sequence[Sequence[object]], names: int, marked: int | None
+) -> Iterator[str]:
     """The first `names` columns are text, and the rest numbers. The marked row gets a star."""
     lines = [[printable(cell) for cell in line] for line in (header, *rows)]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
@@ -74,4 +80,4 @@ def show_rows(
         for at, (cell, width) in enumerate(zip(line, widths, strict=True)):
             gap = " " * (width - cell_len(cell))
             cells.append(cell + gap if at < names else gap + cell)
-        print(f"{'*' if number == marked else ' '} {'  '.join(cells)}".rstrip())
+        yield f"{'*' if number == marked else ' '} {'  '.join(cells)}".rstrip()

@@ -69,8 +69,9 @@ class Experiment:
         if options.save_models:
             self.tasks += final_tasks(plan, self.protocol)
         if options.audit:
-            permutation = {"draws": options.draws, "retrain": options.retrain}
-            self.tasks += audit_tasks(index, self.protocol, plan, seed, permutation)
+            self.tasks += audit_tasks(
+                index, self.protocol, plan, seed, draws=options.draws, retrain=options.retrain
+            )
         self.study = self._describe(plan, model, seconds)
 
     def run(self) -> Run:
