@@ -10,7 +10,7 @@ from pytorch_lightning import Callback
 from pytorch_lightning.loggers import Logger
 
 from emonet import settings
-from emonet.commands.hydra_edge import conf_values
+from emonet.commands.hydra_edge import PATH_KEYS, conf_values
 from emonet.datamodules.extractors.base import Extractor
 from emonet.datasets.base import Dataset
 from emonet.errors import EmonetError, require_number, suggest
@@ -37,6 +37,7 @@ def resolved(composed: DictConfig | dict[str, Any]) -> dict[str, Any]:
     config = _with_defaults(
         plain_values(composed) if isinstance(composed, DictConfig) else composed
     )
+    _make_paths_absolute(config)
     for group, base in _BASES.items():
         shared = SELECTION_KEYS if group == "data" else ()
         config[group] = _completed(config.get(group), group, base, shared)
@@ -53,11 +54,6 @@ def resolved(composed: DictConfig | dict[str, Any]) -> dict[str, Any]:
     model = str(settings.plain(config["model"][settings.TARGET]))
     if config["system"] == "hcnn" and not model.startswith(_OF_THE_DEFAULT_SYSTEM):
         config["system"] = None
-    for owner, key in ((config["data"], "path"), (config, "init_from"), (config, "cache")):
-        if isinstance(owner.get(key), bool):
-            raise EmonetError(f"{key}={str(owner[key]).lower()} is not usable. Give a path.")
-        if owner.get(key) is not None:
-            owner[key] = str(Path(str(owner[key])).expanduser().absolute())
     for key, value in flatten(config).items():
         if key in _SWITCHES and not isinstance(value, bool):
             raise EmonetError(f"{key}={value} is not usable. Give true or false, without quotes.")
@@ -80,6 +76,17 @@ def resolved(composed: DictConfig | dict[str, Any]) -> dict[str, Any]:
 
 def plain_values(composed: DictConfig) -> Any:
     return OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
+
+
+def _make_paths_absolute(config: dict[str, Any]) -> None:
+    """But for `out`, which is no part of a run's record."""
+    for key in PATH_KEYS:
+        group, _, name = key.rpartition(".")
+        owner = config[group] if group else config
+        if key != "out" and (given := owner.get(name)) is not None:
+            if isinstance(given, bool):
+                raise EmonetError(f"{key}={str(given).lower()} is not usable. Give a path.")
+            owner[name] = str(Path(str(given)).expanduser().absolute())
 
 
 def _with_mode(callback: Any) -> Any:
@@ -115,7 +122,5 @@ def _completed(config: Any, key: str, base: type, shared: tuple[str, ...] = ()) 
             raise EmonetError(
                 f"{key}.{name} is not a setting of {cls.__name__}. {suggest(name, known)}"
             )
-    if own.get("path") is not None:
-        own["path"] = str(own["path"])
     settings.check(cls, own, key)
     return settings.complete(config, key, base)

@@ -21,7 +21,7 @@ _CLASS_SETTING = re.compile(
     r"(data|preprocess|features|model|protocol|callbacks|logger|trainer)\.[\w.]+"
 )
 _PLUGIN = re.compile(r"hydra/\w+/(joblib|submitit|ray|optuna)(_local|_slurm)?")
-_PATH_KEYS = ("data.path", "out", "cache", "init_from")
+PATH_KEYS = ("data.path", "data.participant_ratings", "out", "cache", "init_from")
 _FOLDER_FLAGS = ("--config-dir", "-cd", "--config-path", "-cp")
 _CONFIG_FLAGS = {
     "--config-dir": "dir", "-cd": "dir", "--config-path": "path", "-cp": "path",
@@ -197,7 +197,7 @@ def _hydra_overrides(overrides: Sequence[str], sweeping: bool) -> list[str]:
     translated, sweep_folder = [], _quoted(str(new_folder()))
     for override in overrides:
         key, equals, value = override.partition("=")
-        if key in _PATH_KEYS and value not in ("null", "true", "false") and value[:1] not in "'\"":
+        if key in PATH_KEYS and value not in ("null", "true", "false") and value[:1] not in "'\"":
             is_list = sweeping and "," in value and key != "out" and not Path(value).exists()
             value = ",".join(map(_quoted, value.split(","))) if is_list else _quoted(value)
         if key == "out" and "${" not in value and value != "null":

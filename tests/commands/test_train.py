@@ -110,7 +110,7 @@ def test_a_bad_table_gets_one_line_before_any_training(change, cause, table, tmp
 
 
 def test_runs_that_start_together_get_folders_of_their_own():
-    assert len({hydra_edge._new_folder() for _ in range(3)}) == 3
+    assert len({hydra_edge.new_folder() for _ in range(3)}) == 3
 
 
 def test_a_folder_that_holds_a_run_is_left_as_it_is(tmp_path, capsys):

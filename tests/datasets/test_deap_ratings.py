@@ -2,6 +2,8 @@ import pickle
 
 import pytest
 
+from emonet.commands.config import resolved
+from emonet.commands.hydra_edge import compose
 from emonet.datasets.deap import Deap
 from emonet.errors import EmonetError
 from emonet.trial import RATINGS
@@ -58,3 +60,11 @@ def test_a_faulty_table_is_refused_with_its_cause(altered, old, new, cause):
     altered.write_text(altered.read_text().replace(old, new))
     with pytest.raises(EmonetError, match=cause):
         infos(altered.parent, altered)
+
+
+def test_a_runs_config_names_the_table_from_anywhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    config, _ = compose(["data=deap", "data.path=7", "data.participant_ratings=my (1), new.csv"])
+    data = resolved(config)["data"]
+    assert data["participant_ratings"] == str(tmp_path / "my (1), new.csv")
+    assert data["path"] == str(tmp_path / "7")
