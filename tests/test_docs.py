@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from emonet.cli import run_command
+import emonet
+from emonet.cli import _parser, run_command
 from tests import layouts
 from tests.processes import ROOT
 
@@ -56,6 +57,11 @@ def files(tmp_path_factory):
         (folder / name).mkdir()
         moved = rows.assign(file="../" + rows["file"]).drop(columns="gaze")
         moved.head(16 if name == "eegmat" else 8).to_csv(folder / name / "trials.csv", index=False)
+    (folder / "study").mkdir()
+    for name in ("anna", "ben", "chen", "dev"):
+        signal = rng.laplace(0, 10, (len(ELECTRODES), 24 * 128))
+        clips = [(6 * at, 6, ("calm", "tense")[at % 2]) for at in range(4)]
+        layouts.write_edf(folder / "study" / f"{name}.edf", signal, ELECTRODES, 128, "uV", clips)
     (folder / "arrays").mkdir()
     for name in ("calm_1", "calm_2", "tense_1", "tense_2"):
         np.save(folder / "arrays" / f"anna_{name}.npy", rng.normal(0, 10, (4, 3 * 128)))
@@ -73,6 +79,8 @@ def shrunk(words):
     if "config.yaml" in line:
         return words
     changes = QUICK | ({} if "data.path=" in line else SIMULATED)
+    if "protocol.validation" in line and "data.path=" not in line:
+        changes["data.trials_per_class"] = "5"
     if "data=lab" in line:
         del changes["data.electrodes"]
     if any(name in line for name in ONE_SPLIT):
@@ -87,6 +95,14 @@ def shrunk(words):
     return [*kept, *(f"{key}={value}" for key, value in changes.items())]
 
 
+def shrunk_call(*overrides, train=emonet.train, **objects):
+    """`emonet.train`, shrunk likewise."""
+    words = shrunk(list(map(str, overrides)))
+    if "data" in objects:
+        words = [word for word in words if word in overrides or not word.startswith("data.")]
+    return train(*words, **objects)
+
+
 def run_shell(text, monkeypatch):
     for line in text.replace("\\\n", " ").replace("=/data/", "=data/").splitlines():
         words = shlex.split(os.path.expandvars(line), comments=True)
@@ -94,27 +110,36 @@ def run_shell(text, monkeypatch):
             monkeypatch.setenv(*words[0].split("=", 1))
         elif words[:2] == ["emonet", "train"]:
             run_command(shrunk(words[1:]))
+        elif words[:2] == ["emonet", "live"]:
+            # Lab Streaming Layer would search the network. Its own tests run it in a namespace.
+            if "--replay" in words and "--publish" not in words:
+                run_command([*words[1:], "--speed", "inf"])
+            else:
+                _parser().parse_args(words[1:])
         elif words[:1] == ["emonet"]:
             run_command(words[1:])
         elif words[:1] == ["make"]:
             assert f"\n{words[1]}:" in (ROOT / "Makefile").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_commands_of_a_page_run(page, files, tmp_path, monkeypatch):
     blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
     shutil.copytree(files, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("EMONET_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr(emonet, "train", shrunk_call)
+    names = {}
     for language, text in blocks:
         if named := re.match(r"# (\S+\.(py|yaml))\n", text):
             Path(named[1]).parent.mkdir(parents=True, exist_ok=True)
             Path(named[1]).write_text(text, encoding="utf-8")
         elif language == "python":
-            exec(text, {})
+            exec(text, names)
         elif language == "sh":
             run_shell(text, monkeypatch)
-    trains = any(language == "sh" and "emonet train" in text for language, text in blocks)
+    trains = any(re.search(r"emonet[ .]train", text) for _, text in blocks)
     assert trains == any(tmp_path.rglob("results.json"))
 
 
@@ -123,9 +148,17 @@ def test_links_lead_to_a_page_and_a_heading(page):
     text = page.read_text(encoding="utf-8")
     for name, _, anchor in (at.partition("#") for at in re.findall(r"\]\((?!http)(.*?)\)", text)):
         target = page.parent / name if name else page
-        assert target.is_file(), name
+        assert target.exists(), name
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [
                 re.sub(r"[^\w -]", "", at).lower().replace(" ", "-") for at in headings
             ]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_no_command_has_a_pattern_that_zsh_would_expand(page):
+    blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
+    commands = "".join(text for language, text in blocks if language == "sh")
+    unquoted = re.sub(r"'[^'\n]*'|\"[^\"\n]*\"|#.*|\$\{\w+\}", "", commands)
+    assert not re.findall(r"\S*[\[{(]\S*", unquoted)
