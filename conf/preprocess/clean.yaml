@@ -3,3 +3,4 @@ _target_: emonet.preprocess.steps.Preprocess
 highpass: 0.5
 lowpass: 45
 reference: average
+resampler: sinc

@@ -1,2 +1,3 @@
 # Only what the data set's authors left undone.
 _target_: emonet.preprocess.steps.Preprocess
+resampler: sinc

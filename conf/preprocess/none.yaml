@@ -6,3 +6,4 @@ notch: null
 reference: null
 ica: false
 baseline: false
+resampler: sinc

@@ -11,7 +11,8 @@ from emonet.datamodules.pipeline import TrialWindows
 from emonet.datasets.base import Dataset
 from emonet.errors import EmonetError
 from emonet.io.recording import Hints
-from emonet.prediction.recogniser import Recogniser
+from emonet.prediction.preparation import Preparation
+from emonet.prediction.recogniser import Recogniser, check_context
 from emonet.prediction.verdicts import Predicted, transfer_scores, verdicts
 from emonet.report.spreadsheet import write_csv
 from emonet.report.tables import percent, span
@@ -19,6 +20,7 @@ from emonet.runtime import storage
 from emonet.runtime.imports import importable
 from emonet.runtime.terminal import printable, progress, say, show_rows
 from emonet.runtime.workers import Track
+from emonet.settings import Trust
 
 _MOST_VERDICTS_SHOWN = 20
 _OUR_HEADERS = (b"file,start,end,predicted,", b"file,windows,predicted,")
@@ -32,15 +34,19 @@ def predict(
     baseline: Sequence[Path] | None,
     plot: Path | None,
     device: str,
-    trust: bool,
+    trust: Trust,
+    context: float | None = None,
+    prepared: bool = False,
     **hints: Any,
 ) -> None:
     verdict_file = out.with_name(f"{out.stem}_verdicts.csv")
     score_file = out.with_name(f"{out.stem}_scores.json")
     _check_outputs([out, verdict_file], plot)
+    check_context(context)
     with importable([Path.cwd()] if trust else []):
         recogniser = Recogniser.open(checkpoint, trust=trust, device=device)
     stated = Hints(**hints)
+    preparation = Preparation() if prepared else recogniser.preparation
     datasets = {path: dataset_at(path, stated, require_labels=False) for path in inputs}
     recordings = [path for path, dataset in datasets.items() if dataset is None]
     if (gaze or baseline) and not recordings:
@@ -54,22 +60,22 @@ def predict(
                 _one_each("--gaze", gaze, recordings),
                 _one_each("--baseline", baseline, recordings),
             )
-            predicted += _from_recordings(
-                recogniser, list(zip(recordings, *companions, strict=True)), stated, track
-            )
+            work = list(zip(recordings, *companions, strict=True))
+            predicted += _from_recordings(recogniser, work, stated, preparation, track)
         for dataset in filter(None, datasets.values()):
-            predicted += _from_dataset(recogniser, dataset, track)
+            predicted += _from_dataset(recogniser, dataset, preparation, track)
     if not predicted:
         raise EmonetError("no trial could be predicted; the lines above say why.")
 
-    write_csv(out, pd.concat([each.table() for each in predicted], ignore_index=True))
+    rows = [each.in_context(recogniser.classes, context) for each in predicted]
+    write_csv(out, pd.concat([each.table() for each in rows], ignore_index=True))
     summary = verdicts(predicted, recogniser.classes)
     write_csv(verdict_file, summary)
     written = [out, verdict_file]
     _show_verdicts(summary)
     if recogniser.checkpoint.training["simulated"]:
         say("Warning: this model was trained on simulated data.")
-    scores = transfer_scores(predicted, recogniser.checkpoint)
+    scores = transfer_scores(predicted, recogniser.checkpoint, context)
     if scores:
         storage.write_text(score_file, storage.to_json(scores, indent=1) + "\n")
         written.append(score_file)
@@ -81,7 +87,7 @@ def predict(
         from emonet.report.timeline import timeline
 
         with storage.replacing(plot) as file:
-            file.write(timeline(predicted, recogniser.classes))
+            file.write(timeline(rows, recogniser.classes))
         written.append(plot)
     print(printable(f"\nWrote {', '.join(map(str, written))}"))
 
@@ -125,19 +131,23 @@ def _from_recordings(
     recogniser: Recogniser,
     work: Sequence[tuple[Path, Path | None, Path | None]],
     hints: Hints,
+    preparation: Preparation,
     track: Track,
 ) -> Iterator[Predicted]:
     named: list[tuple[str, TrialWindows]] = []
     for path, gaze, baseline in track(work, "Recordings", len(work)):
         name, trials = recogniser.trials_of(path, gaze, baseline, hints)
-        named += [(name, each) for each in recogniser.windows(trials, name)]
+        named += [(name, each) for each in recogniser.windows(trials, name, True, preparation)]
     tables = recogniser.tables([windows for _, windows in named])
     for (name, _), table in zip(named, tables, strict=True):
         yield Predicted(name, table)
 
 
-def _from_dataset(recogniser: Recogniser, dataset: Dataset, track: Track) -> Iterator[Predicted]:
+def _from_dataset(
+    recogniser: Recogniser, dataset: Dataset, preparation: Preparation, track: Track
+) -> Iterator[Predicted]:
     """Subject by subject, so that only one person's features are held at a time."""
+    preparation = preparation.beyond(dataset.already_done)
     by_subject: dict[str | None, list[Any]] = {}
     for source in dataset.sources():
         by_subject.setdefault(source.subject, []).append(source)
@@ -145,7 +155,7 @@ def _from_dataset(recogniser: Recogniser, dataset: Dataset, track: Track) -> Ite
         people: dict[str, list[tuple[str, TrialWindows]]] = {}
         for source in sources:
             source.layout()  # It checks the onsets against the file.
-            for each in recogniser.windows(source.read(), source.name, required=False):
+            for each in recogniser.windows(source.read(), source.name, False, preparation):
                 people.setdefault(each.info.subject, []).append((source.name, each))
         for named in people.values():
             tables = recogniser.tables([windows for _, windows in named])

@@ -5,8 +5,6 @@ import math
 import torch
 from torch import Tensor
 
-from emonet.features.tensors import double
-
 # Below this weight, a distant window no longer counts towards a Kalman-smoothed one.
 _NEGLIGIBLE = 1e-5
 
@@ -14,8 +12,9 @@ _NEGLIGIBLE = 1e-5
 def moving_average(x: Tensor, span: int) -> Tensor:
     """The mean of the `span` windows around each; shorter at the ends. Shape (windows, ...)."""
     count = len(x)
-    exact = double(x)
-    totals = torch.cat([torch.zeros_like(exact[:1]), exact.cumsum(0)])
+    # In NumPy: deterministic CUDA has no running sum of floats, and MPS has no float64.
+    sums = torch.from_numpy(x.cpu().numpy().cumsum(0, dtype=float))
+    totals = torch.cat([torch.zeros_like(sums[:1]), sums])
     centres = torch.arange(count, device=totals.device)
     first = (centres - span // 2).clamp_min(0)
     past = (centres + (span + 1) // 2).clamp_max(count)

@@ -1,12 +1,15 @@
 """The one checkpoint format: a Lightning checkpoint of plain values and tensors."""
 
 import io
+import logging
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pytorch_lightning
 import torch
 
@@ -19,6 +22,8 @@ from emonet.prediction.feature_range import FeatureRange
 from emonet.prediction.preparation import Preparation, already_done_to
 from emonet.runtime import storage
 from emonet.version import __version__
+
+log = logging.getLogger("emonet")
 
 FORMAT = 1
 _PUBLISHED = {"deap", "dreamer", "faced", "mahnob", "seed", "seed_features", "seed_iv"}
@@ -43,6 +48,20 @@ class Checkpoint:
     pipeline: Pipeline
     training: Mapping[str, Any]
     feature_range: FeatureRange | None = None
+
+    @cached_property
+    def training_range(self) -> FeatureRange:
+        """`feature_range`, or as much of it as the model's own scaling shows."""
+        return self.feature_range or FeatureRange.inferred(self.model)
+
+    def probabilities(self, views: storage.Arrays) -> np.ndarray:
+        """The primary output for views of shape (windows, *axes), shape (windows, classes)."""
+        model, known = self.model, set(self.model.notices)
+        tensors = {name: torch.from_numpy(views[name]) for name in model.schema["views"]}
+        p = model.predict(tensors)[model.primary].double().numpy()
+        for notice in dict.fromkeys(each for each in model.notices if each not in known):
+            log.warning("%s", notice)
+        return p
 
     def record(self) -> dict[str, Any]:
         """The file's `emonet` entry: all but the model's settings and weights."""

@@ -1,7 +1,7 @@
 """Predictions from a checkpoint and raw recordings."""
 
 import logging
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cache, partial
@@ -14,16 +14,24 @@ import pandas as pd
 import torch
 
 from emonet.datamodules.pipeline import TrialWindows
-from emonet.errors import EmonetError
+from emonet.errors import EmonetError, require_number
 from emonet.evaluation.columns import probability_columns
 from emonet.io.gaze import read_gaze
 from emonet.io.recording import Hints, read_recordings
+from emonet.io.stream_labels import electrodes_of
 from emonet.prediction.checkpoint import Checkpoint
+from emonet.prediction.preparation import Preparation
+from emonet.prediction.verdicts import Predicted
 from emonet.runtime.devices import resolve_devices
+from emonet.runtime.storage import Arrays
+from emonet.runtime.terminal import printable
+from emonet.settings import Trust
 from emonet.trial import FeatureTrial, Recording, Skipped, Stretch, Trial, TrialInfo
 
 if TYPE_CHECKING:
     import mne
+
+    from emonet.prediction.streaming.stream import Stream
 
     Recorded: TypeAlias = str | PathLike[str] | mne.io.BaseRaw
 
@@ -37,6 +45,7 @@ class Recogniser:
         classes: The class names, in the order of the `p_` columns.
         channels: The electrodes that a recording must have.
         sfreq: The rate to which recordings are resampled.
+        preparation: What the training data's authors had done, which a raw recording gets first.
     """
 
     def __init__(self, checkpoint: Checkpoint, device: torch.device) -> None:
@@ -50,9 +59,11 @@ class Recogniser:
         )
         every = self._pipeline.layout.channels
         self.channels = list(self._chosen if self._chosen and separable else every)
+        self.preparation = Preparation.of(checkpoint.training.get("already_done", {}), every)
+        self._said: set[str] = set()
 
     @classmethod
-    def open(cls, path: str | PathLike[str], *, trust: bool, device: str) -> "Recogniser":
+    def open(cls, path: str | PathLike[str], *, trust: Trust, device: str) -> "Recogniser":
         kind, _, number = str(device).partition(":")
         devices = resolve_devices(kind, [int(number)] if number.isdecimal() else 1)
         return cls(Checkpoint.open(Path(path), trust), devices[0])
@@ -71,6 +82,8 @@ class Recogniser:
         *,
         gaze: str | PathLike[str] | None = None,
         baseline: "Recorded | None" = None,
+        context: float | None = None,
+        prepared: bool = False,
         **hints: Any,
     ) -> pd.DataFrame:
         """One row per sound window: `file, start, end, predicted`, then `p_<class>`.
@@ -79,12 +92,64 @@ class Recogniser:
             recording: A path or an `mne.io.Raw`, in any channel order and at any rate.
             gaze: An eye-tracker file that starts with the recording, if the model needs one.
             baseline: A resting recording, if the model needs one.
+            context: Make each row the mean over the windows that ended in the last so many seconds.
+            prepared: The recording has already had what the training data's authors did.
             hints: `sfreq`, `channels`, `unit` or `variable`, for a file that does not state them.
         """
+        check_context(context)
         name, trials = self.trials_of(recording, gaze, baseline, Hints(**hints))
-        table = pd.concat(self.tables(self.windows(trials, name)), ignore_index=True)
-        table.insert(0, "file", name)
-        return table
+        self._said.clear()
+        windows = self.windows(trials, name, preparation=Preparation() if prepared else None)
+        parts = [Predicted(name, table) for table in self.tables(windows)]
+        tables = [part.in_context(self.classes, context).table() for part in parts]
+        return pd.concat(tables, ignore_index=True)
+
+    def stream(
+        self,
+        sfreq: float,
+        channels: Sequence[str] | str,
+        context: float | None = None,
+        *,
+        rest: float | None = None,
+        marked: bool = False,
+        prepared: bool = False,
+        name: str = "recording",
+    ) -> "Stream":
+        """A stream whose `push` and `close` give the rows of `predict` as the signal arrives.
+
+        Args:
+            sfreq: The rate of the samples, in Hz.
+            channels: A label for each row of the samples. Those that are no electrode of the
+                model's are ignored.
+            context, prepared: As in `predict`.
+            rest: The seconds on which a model with a baseline or per-subject scaling calibrates.
+            marked: Give a row for every window, with the columns `quality` and `electrodes`. One
+                whose quality is not `ok`, an artefact included, has no class.
+            name: What the `file` column and messages call the signal.
+        """
+        from emonet.prediction.streaming.stream import Stream
+
+        check_context(context)
+        self.require_streamable(rest)
+        offered = electrodes_of(channels, name)
+        electrodes = [each for each in offered if each]
+        self._require_electrodes(name, electrodes)
+        preparation = Preparation() if prepared else self.preparation
+        stream = Stream(
+            self.checkpoint, self._device, preparation, self.channels, offered, sfreq,
+            context=context, rest=rest, marked=marked, name=name,
+        )  # fmt: skip
+        stream.notices[:0] = self._notices(name, electrodes, sfreq, preparation)
+        for notice in stream.notices:
+            log.warning("%s", notice)
+        return stream
+
+    def require_streamable(self, rest: float | None) -> None:
+        """Refuse a model that needs more than a running signal and `rest` seconds of it."""
+        from emonet.prediction.streaming.limits import require_rest, require_streamable
+
+        require_streamable(self._pipeline, self._device)
+        require_rest(self._pipeline, rest)
 
     def trials_of(
         self,
@@ -119,16 +184,23 @@ class Recogniser:
         ]
 
     def windows(
-        self, trials: Iterable[Trial | FeatureTrial | Skipped], name: str, required: bool = True
+        self,
+        trials: Iterable[Trial | FeatureTrial | Skipped],
+        name: str,
+        required: bool = True,
+        preparation: Preparation | None = None,
     ) -> list[TrialWindows]:
-        """The features of the usable trials of one recording. The rest is reported."""
+        """The features of the usable trials of one recording. The rest is reported.
+
+        Args:
+            preparation: In place of the model's own, for a recording that is not raw.
+        """
         if self._pipeline.layout.precomputed:
             raise EmonetError(
                 "this model was trained on a data set's published features, whose scale differs"
                 " from emonet's, so it cannot read raw recordings. Train it with data=seed."
             )
-        fit = cache(self._fit_electrodes)
-        results = list(self._pipeline.process((_with(fit, each) for each in trials), self._device))
+        results = self._process(trials, self.preparation if preparation is None else preparation)
         kept = [each for each in results if isinstance(each, TrialWindows)]
         skipped = [each for each in results if isinstance(each, Skipped)]
         if required and not kept:
@@ -152,41 +224,93 @@ class Recogniser:
             )
             sessions = [trial.info.session for trial in trials]
             views = self._pipeline.extractor.scale_together(views, sessions)
-        tables, known = [], set(self._model.notices)
+        self._check_range([trial.info.subject for trial in trials], views)
+        tables = []
         for trial, own in zip(trials, views, strict=True):
-            tensors = {name: torch.from_numpy(own[name]) for name in self._model.schema["views"]}
-            p = self._model.predict(tensors)[self._model.primary].double().numpy()
+            p = self.checkpoint.probabilities(own)
             times = {"start": trial.starts.round(6), "end": (trial.starts + trial.seconds).round(6)}
             tables.append(pd.DataFrame(times | probability_columns(p, self.classes)))
-        for notice in dict.fromkeys(each for each in self._model.notices if each not in known):
-            log.warning("%s", notice)
         return tables
 
-    def _fit_electrodes(self, recording: Recording) -> Recording:
-        """The recording on the model's electrodes, with zeros for those that it never reads."""
-        missing = [name for name in self.channels if name not in recording.channels]
+    def _process(
+        self, trials: Iterable[Trial | FeatureTrial | Skipped], preparation: Preparation
+    ) -> list[TrialWindows | Skipped]:
+        pipeline = self._pipeline
+        originals: dict[Recording, Recording] = {}
+
+        @cache
+        def fitted(recording: Recording) -> Recording:
+            pipeline.check_kind(recording)
+            self._require_electrodes(recording.name, recording.channels)
+            notices = self._notices(
+                recording.name, recording.channels, recording.sfreq, preparation
+            )
+            for notice in notices:
+                if notice not in self._said:
+                    log.warning("%s", notice)
+            self._said.update(notices)
+            result = self._on_layout(recording)
+            originals[result] = recording
+            return result
+
+        def prepare(recording: Recording) -> Recording:
+            # From the original, since a reference may span electrodes that the model never reads.
+            like, sfreq = pipeline.preprocess, pipeline.layout.sfreq
+            return self._on_layout(preparation(originals[recording], self.channels, like, sfreq))
+
+        changed = (_with(fitted, each) for each in trials)
+        return list(pipeline.process(changed, self._device, (), prepare if preparation else None))
+
+    def _check_range(self, owners: Sequence[str], views: Sequence[Arrays]) -> None:
+        """Warn of each recording, or subject of a table, that is unlike the training data."""
+        extent, by_owner = self.checkpoint.training_range, defaultdict(list)
+        for owner, own in zip(owners, views, strict=True):
+            by_owner[owner].append(own)
+        for owner, parts in by_owner.items():
+            joined = {at: np.concatenate([part[at] for part in parts]) for at in extent.features}
+            if warning := extent.warning(joined):
+                log.warning("%s: %s", printable(owner), warning)
+
+    def _require_electrodes(self, name: str, offered: Sequence[str]) -> None:
+        missing = [each for each in self.channels if each not in offered]
         if missing:
             why = ""
             if self._chosen and len(self.channels) > len(self._chosen):
                 why = " The classifier reads fewer, but its preprocessing or features mix them all."
             raise EmonetError(
-                f"{recording.name} lacks {', '.join(missing)}, which this model needs.{why} Use a"
-                " recording that has them, or train on its electrodes with data.electrodes=[...]."
+                f"{name} lacks {', '.join(missing)}, which this model needs.{why} It has"
+                f" {', '.join(offered)}. Use a recording that has them, or train on its electrodes"
+                " with data.electrodes=[...]."
             )
+
+    def _notices(
+        self, name: str, offered: Sequence[str], sfreq: float, preparation: Preparation
+    ) -> list[str]:
+        """How a signal is made like the training data, and how it cannot be."""
         layout = self._pipeline.layout
-        if recording.sfreq / 2 < min(layout.passband[1] or layout.sfreq, 50):
-            log.warning(
-                "%s holds nothing above %g Hz, unlike the training data, so expect errors.",
-                recording.name,
-                recording.sfreq / 2,
+        notices = preparation.notices(self.checkpoint.training["data"], offered)
+        if not layout.bands and sfreq / 2 < min(layout.passband[1] or layout.sfreq, 50):
+            notices.append(
+                f"{name} holds nothing above {sfreq / 2:g} Hz, unlike the training data, so"
+                " expect errors."
             )
-        data = np.zeros((len(layout.channels), recording.data.shape[1]), recording.data.dtype)
+        return notices
+
+    def _on_layout(self, recording: Recording) -> Recording:
+        """The recording on the model's electrodes, with zeros for those that it never reads."""
+        channels = self._pipeline.layout.channels
+        data = np.zeros((len(channels), *recording.data.shape[1:]), recording.data.dtype)
         ours, theirs = (
             [names.index(name) for name in self.channels]
-            for names in (layout.channels, recording.channels)
+            for names in (channels, recording.channels)
         )
         data[ours] = recording.data[theirs]
-        return replace(recording, data=data, channels=layout.channels)
+        return replace(recording, data=data, channels=channels)
+
+
+def check_context(context: float | None) -> None:
+    if context is not None:
+        require_number("context", context, at_least=0)
 
 
 def _read(recording: Any, hints: Hints) -> list[Recording]:

@@ -2,7 +2,8 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 from emonet.datamodules.labels import Labelling
 from emonet.datasets.base import Dataset
 from emonet.evaluation.columns import probability_columns
+from emonet.evaluation.context import context_mean
 from emonet.evaluation.scores import Decisions, score
 from emonet.prediction.checkpoint import Checkpoint, seen_subjects
 from emonet.trial import TrialInfo
@@ -20,7 +22,11 @@ log = logging.getLogger("emonet")
 
 @dataclass(frozen=True, eq=False)
 class Predicted:
-    """The windows of a recording, or of a trial of a table or data set."""
+    """The windows of a recording, or of a trial of a table or data set.
+
+    Attributes:
+        windows: Each window's own probabilities.
+    """
 
     file: str
     windows: pd.DataFrame
@@ -35,6 +41,13 @@ class Predicted:
 
     def probabilities(self, classes: Sequence[str]) -> np.ndarray:
         return self.windows[[f"p_{name}" for name in classes]].to_numpy()
+
+    def in_context(self, classes: Sequence[str], seconds: float | None) -> "Predicted":
+        """With each window as the mean of those that ended in the last `seconds`, if given."""
+        if seconds is None:
+            return self
+        p = context_mean(self.probabilities(classes), self.windows["end"].to_numpy(), seconds)
+        return replace(self, windows=self.windows.assign(**probability_columns(p, classes)))
 
     def table(self) -> pd.DataFrame:
         table = self.windows.assign(**self.identity)
@@ -58,15 +71,20 @@ def verdicts(predicted: Sequence[Predicted], classes: Sequence[str]) -> pd.DataF
 
 
 def transfer_scores(
-    predicted: Sequence[Predicted], checkpoint: Checkpoint
+    predicted: Sequence[Predicted], checkpoint: Checkpoint, context: float | None = None
 ) -> dict[str, Any] | None:
-    """Scores over the trials that carry one of the model's classes; None if there is none."""
+    """Scores over the trials that carry one of the model's classes; None if there is none.
+
+    They are per window and per trial, and then with `context` seconds if that is given.
+    """
     classes, training = checkpoint.model.schema["classes"], checkpoint.training
     labelled = [(each, _class_of(each, checkpoint)) for each in predicted]
     unknown = sorted({label for _, label in labelled if label is not None and label not in classes})
-    warnings = [
-        f"Labels {', '.join(unknown)} are not scored: the model knows {', '.join(classes)}."
-    ] * bool(unknown)
+    warnings = []
+    if unknown:
+        warnings.append(
+            f"Labels {', '.join(unknown)} are not scored: the model knows {', '.join(classes)}."
+        )
     known = [(each, classes.index(label)) for each, label in labelled if label in classes]
     if not known:
         for warning in warnings:
@@ -75,14 +93,19 @@ def transfer_scores(
     owners = [each.identity["subject"] for each, _ in known]
     subjects = list(dict.fromkeys(owners))
     sizes = [len(each.windows) for each, _ in known]
-    windows = Decisions(
+    decisions = partial(
+        Decisions,
         subjects,
         np.repeat([subjects.index(owner) for owner in owners], sizes),
         np.repeat(np.arange(len(known)), sizes),
         np.zeros(sum(sizes), dtype=int),
         np.repeat([label for _, label in known], sizes),
-        np.concatenate([each.probabilities(classes) for each, _ in known]),
     )
+    windows = decisions(np.concatenate([each.probabilities(classes) for each, _ in known]))
+    levels = {"window": windows, "trial": windows.per_trial()}
+    if context is not None:
+        means = [each.in_context(classes, context).probabilities(classes) for each, _ in known]
+        levels[f"{context:g} s context"] = decisions(np.concatenate(means))
     names = {each.dataset.name for each, _ in known if each.dataset}
     seen = sorted(
         {subject for name in names for subject in seen_subjects(training, name, subjects)}
@@ -100,8 +123,8 @@ def transfer_scores(
         "leaky": bool(seen),
         "warnings": warnings,
         "scores": [
-            {"level": level, **score(decisions, classes, one_model=True)}
-            for level, decisions in (("window", windows), ("trial", windows.per_trial()))
+            {"level": level, **score(decided, classes, one_model=True)}
+            for level, decided in levels.items()
         ],
     }
 

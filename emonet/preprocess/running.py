@@ -5,7 +5,6 @@ final. `last` says that the signal ends there.
 """
 
 import math
-from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
@@ -143,9 +142,3 @@ class Filter(_Mirrored):
         points = fft.next_fast_len(near.shape[1], real=True)
         circular = fft.irfft(fft.rfft(near, points) * fft.rfft(self._taps, points), points)
         return circular[:, len(self._taps) - 1 : near.shape[1]]
-
-
-def through(stages: Sequence[Stage], samples: np.ndarray, last: bool) -> np.ndarray:
-    for stage in stages:
-        samples = stage(samples, last)
-    return samples
