@@ -1,11 +1,14 @@
 import json
+import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 
 import emonet
-from tests.processes import printed, refusal
+from tests.processes import ROOT, printed, refusal
 from tests.recordings import raw_of_trial, simulated_trials, write_gaze, write_study
 from tests.runs import TINY, on_table, train
 
@@ -96,3 +99,49 @@ def test_bad_input_is_refused_and_no_file_of_the_users_is_replaced(study, tmp_pa
     assert "absent.edf" in refusal(capsys, "predict", checkpoint, tmp_path / "absent.edf", *out)
     assert "not an emonet checkpoint" in refusal(capsys, "predict", table, checkpoint, *out)
     assert not out[1].exists()
+
+
+def test_context_averages_within_each_trial_and_is_scored_beside_the_windows(
+    study, tmp_path, capsys
+):
+    table, checkpoint = study
+    printed(capsys, "predict", checkpoint, table, "--out", tmp_path / "alone.csv")
+    shown = printed(
+        capsys, "predict", checkpoint, table, "--out", tmp_path / "p.csv", "--context", 3
+    )
+    alone, found = (pd.read_csv(tmp_path / f"{name}.csv") for name in ("alone", "p"))
+    by_trial = alone.groupby(["subject", "trial"], sort=False)["p_calm"]
+    np.testing.assert_allclose(
+        found["p_calm"], by_trial.rolling(3, min_periods=1).mean(), atol=1e-8
+    )
+    before, after = (
+        json.loads((tmp_path / f"{name}_scores.json").read_text())["scores"]
+        for name in ("alone", "p")
+    )
+    right = found["predicted"] == np.repeat(pd.read_csv(table)["label"], 6).values
+    assert after[:2] == before and after[2]["accuracy"] == pytest.approx(right.mean())
+    assert "3 s context" in shown
+    assert "context" in refusal(capsys, "predict", checkpoint, table, "--context", "nan")
+
+
+def test_trust_name_admits_that_class_and_no_other(study, tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("lab_net.py").write_text("from emonet.models.hcnn import HCNN\nclass Net(HCNN): ...\n")
+    content = torch.load(study[1], weights_only=True)
+    content["emonet"]["model"] = "lab_net.Net"
+    torch.save(content, "own.ckpt")
+    arguments = ("predict", "own.ckpt", saved(TRIALS[0], tmp_path / "a_raw.fif"))
+    assert "--trust-name lab_net.Net" in refusal(
+        capsys, *arguments, "--trust-name", "lab_net.Other"
+    )
+    assert "lab_net" not in sys.modules
+    assert "Wrote" in printed(capsys, *arguments, "--trust-name", "lab_net.Net")
+
+
+def test_the_help_names_every_group_and_experiment(capsys):
+    with pytest.raises(SystemExit):
+        printed(capsys, "train", "--help")
+    shown = capsys.readouterr().out
+    experiments = [path.stem for path in (ROOT / "conf" / "experiment").glob("*.yaml")]
+    for name in ("logger=", "optimiser=", "scheduler=", "protocol.validation", *experiments):
+        assert name in shown
