@@ -28,6 +28,7 @@ MODELS = {
     "hcnn": "de", "sae": "de", "concat": "fusion", "cca": "fusion", "kcca": "fusion",
     "frkcca": "fusion", "dcca": "fusion", "granger": "granger", "fcm": "compressed",
     "channels": "higuchi", "dgcnn": "de", "module": "raw",
+    "riemann": "covariance", "ensemble": "covariance",
 }  # fmt: skip
 CPU = torch.device("cpu")
 needs_gpu = pytest.mark.skipif(
@@ -78,7 +79,9 @@ def test_models_fit_and_predict_without_the_default_device(name):
     torch.testing.assert_close(found, expected)
 
 
-@pytest.mark.parametrize("name", ["cca", "kcca", "frkcca", "granger", "fcm", "channels"])
+@pytest.mark.parametrize(
+    "name", ["cca", "kcca", "frkcca", "granger", "fcm", "channels", "ensemble"]
+)
 def test_mixed_precision_leaves_the_linear_algebra_as_it_is(name):
     full, mixed = (
         fitted(model, windows, precision=precision).predict(windows.views)

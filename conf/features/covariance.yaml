@@ -1,0 +1,1 @@
+_target_: emonet.datamodules.extractors.covariance.CovarianceFeatures

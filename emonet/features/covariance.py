@@ -1,0 +1,84 @@
+"""The covariance of the channels in each frequency band, from a window's own samples."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from emonet.features.bands import STANDARD_BANDS, Bands, usable_bands
+from emonet.features.spd import of_eigenvalues, triangle
+from emonet.features.tensors import Signal, as_tensor, full_precision, in_chunks
+
+_TAPERED_SHARE = 0.25
+# In µV²: far below any amplifier's noise, and what keeps a window without signal finite.
+_LEAST_VARIANCE = 1e-8
+_COPIES_IN_WORK = 6
+
+
+def log_covariances(
+    x: Signal, sfreq: float, bands: Bands = STANDARD_BANDS, shrinkage: float = 0.05
+) -> Tensor:
+    """The matrix logarithm of each band's covariance, shrunk to (1 − s) C + s tr(C) / n · I.
+
+    With X the N-point DFT of the centred window under a Tukey taper w, C = Σ X_k X_kᴴ / (N Σ w²)
+    over the band's bins of both signs, those in [low − ½, high + ½) Hz. A window shorter than a
+    second is padded to one. Bands above the Nyquist rate are left out.
+
+    Args:
+        x: One window in µV, shape (..., channels, samples).
+        shrinkage: s, above 0. It gives full rank to a covariance of few bins, or of channels
+            that are flat, duplicated or referenced to their average.
+
+    Returns:
+        Each logarithm's `triangle`, shape (..., bands, channels (channels + 1) / 2).
+    """
+    x = as_tensor(x)
+    channels, samples = x.shape[-2:]
+    points = max(samples, math.ceil(sfreq))
+    taper = _tukey(samples, x)
+    bins = torch.arange(points // 2 + 1, device=x.device)
+    has_negative_twin = (bins > 0) & (2 * bins < points)
+    gains = ((1 + has_negative_twin) / (points * taper.square().sum())).sqrt()
+    spans = [
+        slice(*(max(0, math.ceil(round(at * points / sfreq, 9))) for at in (low - 0.5, high + 0.5)))
+        for low, high in usable_bands(bands, sfreq).values()
+    ]
+
+    def of_windows(windows: Tensor) -> Tensor:
+        spectra = torch.fft.rfft((windows - windows.mean(-1, keepdim=True)) * taper, n=points)
+        factors = [torch.view_as_real(spectra[..., at] * gains[at]).flatten(-2) for at in spans]
+        return torch.stack([triangle(_shrunk_log(each, shrinkage)) for each in factors], dim=1)
+
+    working_bytes = _COPIES_IN_WORK * channels * max(channels, points) * x.element_size()
+    with full_precision(x.device):
+        return in_chunks(of_windows, x, 2, working_bytes)
+
+
+def _tukey(samples: int, like: Tensor) -> Tensor:
+    """Flat but for a half cosine at each end: a Hann taper would waste half of the window."""
+    place = (torch.arange(samples, dtype=like.dtype, device=like.device) + 0.5) / samples
+    rise = (place.minimum(1 - place) / _TAPERED_SHARE).clamp_max(0.5)
+    return torch.sin(math.pi * rise).square()
+
+
+def _shrunk_log(factor: Tensor, shrinkage: float) -> Tensor:
+    """log((1 − s) F Fᵀ + a I) with a = s tr(F Fᵀ) / n, for F of shape (windows, n, columns).
+
+    With Z = F √((1 − s) / a) that is log a · I + log(I + Z Zᵀ). The last term equals Z g(Zᵀ Z) Zᵀ
+    with g(λ) = log(1 + λ) / λ, which is the smaller problem for a band of few bins.
+    """
+    n, columns = factor.shape[-2:]
+    floor = shrinkage * (factor.square().sum((-2, -1)) / n).clamp_min(_LEAST_VARIANCE)
+    # `eigh` would fail on the whole batch; the floor still marks such a window as undefined.
+    z = (factor * ((1 - shrinkage) / floor).sqrt()[:, None, None]).nan_to_num_(0, 0, 0)
+    if columns < n:
+        logarithm = z @ of_eigenvalues(_log1p_ratio, z.mT @ z) @ z.mT
+    else:
+        logarithm = of_eigenvalues(lambda values: values.relu().log1p(), z @ z.mT)
+    logarithm.diagonal(dim1=-2, dim2=-1).add_(floor.log()[:, None])
+    return logarithm
+
+
+def _log1p_ratio(values: Tensor) -> Tensor:
+    values = values.clamp_min(torch.finfo(values.dtype).eps)
+    return values.log1p() / values
