@@ -25,6 +25,8 @@ PICTURES = {
     "granger": ["SS", "CS", "SC", "CC"],
     "fcm": ["recovery", "Weights"],
     "channels": ["F-score on the scalp", "How often", "number of electrodes"],
+    "dgcnn": ["Strongest learned edges", "Learning curves"],
+    "module": ["Electrodes that the network uses", "Frequencies that", "Learning curves"],
 }
 
 

@@ -82,7 +82,18 @@ def first_fold_with(change, monkeypatch, tmp_path, overrides):
     return [Run.open(tmp_path / name).records[0] for name in ("before", "after")]
 
 
-SYSTEMS = ["hcnn", "sae", "fusion", "granger", "fcm", "channels", "riemann", "ensemble"]
+SYSTEMS = [
+    "hcnn",
+    "sae",
+    "fusion",
+    "granger",
+    "fcm",
+    "channels",
+    "riemann",
+    "ensemble",
+    "dgcnn",
+    "module",
+]
 ONE_FOLD = ("data.n_subjects=1", "protocol.test_size=0.34")
 
 
