@@ -78,9 +78,9 @@ class DGCNN(NetworkClassifier):
 
     def augmented(self, x: Tensor) -> Tensor:
         if self.window_noise:
-            x = x + self.window_noise * torch.randn_like(x[:, :1, :1])
+            x = x + x.new_empty(len(x), 1, 1).normal_(0, self.window_noise)
         if self.electrode_noise:
-            x = x + self.electrode_noise * torch.randn_like(x)
+            x = x.add(torch.randn_like(x), alpha=self.electrode_noise)
         return x
 
     def embed(self, views: Views) -> Tensor:

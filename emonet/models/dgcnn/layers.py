@@ -3,9 +3,10 @@
 import torch
 from torch import Tensor, nn
 
+from emonet.models.dgcnn.fused import LEAST_DEGREE, FusedLayers
+
 # Small beside what the optimiser can add, so that training decides which edges are strong.
 _FIRST_WEIGHT = 0.05
-_LEAST_DEGREE = 1e-6
 
 
 class LearnedGraph(nn.Module):
@@ -22,7 +23,7 @@ class LearnedGraph(nn.Module):
     def forward(self) -> Tensor:
         """D^-½ A D^-½, with D the degrees. A node without edges has a row of zeros."""
         adjacency = self.adjacency()
-        scale = adjacency.sum(1, keepdim=True).clamp_min(_LEAST_DEGREE).rsqrt()
+        scale = adjacency.sum(1, keepdim=True).clamp_min(LEAST_DEGREE).rsqrt()
         return scale * adjacency * scale.T
 
 
@@ -33,17 +34,16 @@ def chebyshev_terms(x: Tensor, graph: Tensor, order: int) -> Tensor:
     the sign of the odd terms, which the filters' weights absorb.
 
     Args:
-        x: Shape (windows, features, nodes). With the nodes last, each term of a whole batch is
-            one matrix product.
+        x: Shape (windows, features, nodes).
         graph: Â, symmetric, shape (nodes, nodes).
 
     Returns:
-        Shape (windows, nodes, order × features).
+        Shape (windows, order × features, nodes).
     """
     terms = [x, x @ graph]
     while len(terms) < order:
         terms.append(2 * terms[-1] @ graph - terms[-2])
-    return torch.cat([term.mT for term in terms[:order]], dim=-1)
+    return torch.cat(terms[:order], dim=1)
 
 
 class GraphNetwork(nn.Module):
@@ -70,8 +70,15 @@ class GraphNetwork(nn.Module):
     def embed(self, x: Tensor) -> Tensor:
         """The last hidden layer, shape (windows, hidden)."""
         terms = chebyshev_terms(x, self.graph(), self.order)
-        filtered = self.filters(terms.flatten(0, 1)).relu_()
-        return self.dense(filtered.view(len(x), -1)).relu()
+        filtered = self.filters(terms.mT).relu().mT
+        return self.dense(filtered.flatten(1)).relu()
+
+    def fused_embed(self, x: Tensor) -> Tensor:
+        """`embed` for order 2, as one step of autograd. It gives `x` no gradient."""
+        weights = self.graph.weight, self.filters.weight, self.dense.weight, self.dense.bias
+        return FusedLayers.apply(x, *weights)
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.head(self.dropout(self.embed(x)))
+        mixed = not x.is_meta and torch.is_autocast_enabled(x.device.type)
+        fused = self.training and self.order == 2 and not (mixed or x.requires_grad)
+        return self.head(self.dropout(self.fused_embed(x) if fused else self.embed(x)))
