@@ -1,0 +1,87 @@
+"""The data sets and the systems of the comparison, as overrides."""
+
+from typing import NamedTuple
+
+SETS = {
+    "dasps": ("data.target=arousal",),
+    "eegmat": ("protocol=subject", "protocol.folds=4"),
+    "eegmmidb": ("protocol=subject",),
+    "motor": ("protocol=session",),
+}
+# Everything is at chance on dasps, so it would only add noise to the mean.
+AVERAGED = ("eegmat", "eegmmidb", "motor")
+TRIAL_SECONDS = {"motor": 4.0}
+
+
+class Entry(NamedTuple):
+    """A system, and where it runs.
+
+    Attributes:
+        compared: Whether it runs with every seed on the `AVERAGED` sets, or with the first alone.
+        with_svm: Whether the SVM baseline runs beside it.
+    """
+
+    title: str
+    overrides: tuple[str, ...]
+    sets: tuple[str, ...] = AVERAGED
+    compared: bool = True
+    with_svm: bool = False
+
+
+def _experiment(name: str, compared: bool, with_svm: bool = False) -> Entry:
+    return Entry(f"`{name}`", (f"experiment={name}",), tuple(SETS), compared, with_svm)
+
+
+# Its baseline is the plain SVM on DE, which serves every system without an SVM of its own.
+SVM_FROM = "dgcnn"
+EXPERIMENTS = {
+    "ensemble": _experiment("ensemble", compared=True),
+    "riemann": _experiment("riemann", compared=True),
+    "dgcnn": _experiment("dgcnn", compared=True, with_svm=True),
+    "module": _experiment("module", compared=False),
+    "hcnn": _experiment("hcnn", compared=True),
+    "sae": _experiment("sae", compared=False),
+    "fusion": _experiment("fusion", compared=False, with_svm=True),
+    "granger": _experiment("granger", compared=False, with_svm=True),
+    "fcm": _experiment("fcm", compared=False, with_svm=True),
+    "channels": _experiment("channels", compared=False, with_svm=True),
+}
+ALIGNED = {
+    f"{name}-aligned": Entry(
+        f"`{name}`, aligned", (f"experiment={name}", "++features.scale_per_subject=true")
+    )
+    for name in ("ensemble", "riemann")
+}
+AUDIT = "audit"
+OURS = EXPERIMENTS | ALIGNED
+OURS[AUDIT] = Entry("The audit", ("experiment=hcnn", "audit=true"), ("dasps",), compared=False)
+
+
+def _peer(title: str, model: str, *overrides: str) -> Entry:
+    # With no experiment and no model, none of their settings reaches the peer.
+    bare = ("~experiment", "~model", f"+model._target_=benchmarks.scores.{model}")
+    return Entry(title, (*bare, *overrides))
+
+
+def _raw(low: float, high: float) -> tuple[str, ...]:
+    return "features=raw", f"++preprocess.highpass={low}", f"++preprocess.lowpass={high}"
+
+
+def _braindecode(network: str, sfreq: int) -> Entry:
+    """`sfreq` is the rate for which the network's default kernels were designed."""
+    own = (f"+model.network={network}", f"++features.sfreq={sfreq}", *_raw(4, 38))
+    return _peer(f"braindecode's {network}", "with_braindecode.BraindecodePeer", *own)
+
+
+PEERS = {
+    "pyriemann": _peer("pyRiemann", "with_pyriemann.TangentSpacePeer", *_raw(7, 35)),
+    "torcheeg": _peer(
+        "TorchEEG's DGCNN",
+        "with_torcheeg.GraphPeer",
+        "features._target_=benchmarks.scores.with_torcheeg.PeerEntropy",
+        "++features.sfreq=128",
+    ),
+    "eegnet": _braindecode("EEGNet", 128),
+    "shallow": _braindecode("ShallowFBCSPNet", 250),
+}
+SYSTEMS = OURS | PEERS

@@ -1,0 +1,196 @@
+"""The finished runs as Markdown tables, scored anew from their held-out probabilities."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from benchmarks.scores.entries import AUDIT, AVERAGED, EXPERIMENTS, PEERS, SETS, SVM_FROM, SYSTEMS
+from benchmarks.scores.runs import cpu_seconds, finished
+from emonet.evaluation.audit import audit_results
+from emonet.evaluation.records import HELD_OUT, Run
+from emonet.evaluation.results import primary_key
+from emonet.evaluation.scores import Decisions, score
+from emonet.models.base import Output
+from emonet.runtime.storage import digest
+
+SVM = "svm"
+_COMPARED = [name for name, entry in SYSTEMS.items() if entry.compared]
+_TITLES = {name: entry.title for name, entry in SYSTEMS.items()} | {SVM: "SVM baseline on DE"}
+_COLUMNS = ["system", "data", "seed", "score", "low", "high", "svm", "features", "folds"]
+_ABSENT = "–"
+
+Rows = list[list[str]]
+
+
+def tables(out: Path) -> dict[str, str]:
+    """By name, each table that has a row."""
+    scores = pd.DataFrame(_scores(out), columns=_COLUMNS)
+    made = {
+        "comparison": _comparison(scores),
+        "targets": _targets(scores),
+        "systems": _every_system(scores),
+        "audit": _audit(out),
+    }
+    return {name: _markdown(rows) for name, rows in made.items() if len(rows) > 1}
+
+
+def filled(page: str, made: Mapping[str, str]) -> str:
+    """A page in which each table stands under its comment `<!-- table: NAME -->`."""
+    for name, table in made.items():
+        mark = f"<!-- table: {name} -->\n"
+        page = re.sub(rf"{mark}(\n(\|.*\n)+)?", f"{mark}\n{table}\n", page)
+    return page
+
+
+def unequal_windows(out: Path) -> list[str]:
+    """A sentence for each set and seed on which the compared systems did not have the same test."""
+    found: dict[tuple[str, int], dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    for system in _COMPARED:
+        for data in AVERAGED:
+            for seed, folder in finished(out, system, data).items():
+                found[data, seed][_tested_windows(Run.open(folder))].append(system)
+    return [
+        f"on {data}, seed {seed}, these groups tested other windows or folds than each other:"
+        f" {'; '.join(map(', '.join, groups.values()))}"
+        for (data, seed), groups in found.items()
+        if len(groups) > 1
+    ]
+
+
+def _tested_windows(run: Run) -> str:
+    """Equal for two runs that test the same windows, to a tenth of a second, in the same folds."""
+    return digest(
+        [
+            (fold.trials, fold.windows["trial"].tolist(), fold.windows["start"].round(1).tolist())
+            for fold in run.arm(HELD_OUT)
+        ]
+    )
+
+
+def _scores(out: Path) -> Iterator[dict[str, object]]:
+    """One row per system, data set and seed. `svm` is the score of its own baseline, if any."""
+    for system, entry in SYSTEMS.items():
+        for data in SETS:
+            for seed, folder in finished(out, system, data).items():
+                run, seconds = Run.open(folder), cpu_seconds(folder)
+                row = {"system": system, "data": data, "seed": seed} | seconds | {"svm": math.nan}
+                if entry.with_svm:
+                    svm = _figures(run, "", Output(SVM))
+                    row["svm"] = svm["score"]
+                if system == SVM_FROM:
+                    yield row | svm | {"system": SVM, "folds": seconds["svm"]}
+                yield row | _figures(run, *primary_key(run))
+
+
+def _figures(run: Run, strategy: str, output: Output) -> dict[str, float]:
+    decisions = Decisions.gather(run.arm(HELD_OUT), strategy, output)
+    scored = score(decisions, run.study.classes, run.study.one_model)
+    low, high = scored["interval"] or (math.nan, math.nan)
+    return {"score": 100 * scored["balanced_accuracy"], "low": 100 * low, "high": 100 * high}
+
+
+def _of(scores: pd.DataFrame, system: str, data: str) -> pd.DataFrame:
+    return scores[(scores["system"] == system) & (scores["data"] == data)]
+
+
+def _by_seed(scores: pd.DataFrame, system: str) -> pd.DataFrame:
+    """A system's scores with a row per seed and a column per averaged set, NaN where missing."""
+    own = {data: _of(scores, system, data).set_index("seed")["score"] for data in AVERAGED}
+    return pd.DataFrame(own, dtype=float)
+
+
+def _mean(by_seed: pd.DataFrame) -> float:
+    """Over the sets, of each one's mean over its seeds. NaN if a set has none."""
+    return by_seed.mean().mean(skipna=False)
+
+
+def _comparison(scores: pd.DataFrame) -> Rows:
+    """The compared systems, best first."""
+    ranked = []
+    for system in [SVM, *_COMPARED]:
+        by_seed = _by_seed(scores, system)
+        if by_seed.empty:
+            continue
+        mean, spread = _mean(by_seed), by_seed.dropna().mean(axis=1).std()
+        sets = [_of(scores, system, data) for data in AVERAGED]
+        cells = [cell for rows in sets for cell in (_with_interval(rows), _seconds(rows))]
+        counts = [str(len(rows)) for rows in sets]
+        seeds = counts[0] if len(set(counts)) == 1 else ", ".join(counts)
+        row = [_TITLES[system], _number(mean), _number(spread), *cells, seeds]
+        ranked.append((0 if math.isnan(mean) else mean, row))
+    header = [cell for data in AVERAGED for cell in (f"`{data}`", "CPU s")]
+    best_first = [row for _, row in sorted(ranked, reverse=True)]
+    return [["System", "Mean", "SD", *header, "Seeds"], *best_first]
+
+
+def _targets(scores: pd.DataFrame) -> Rows:
+    """Each difference is taken over the seeds that both systems have."""
+
+    def lead(system: str, other: str) -> float:
+        return _mean(_by_seed(scores, system) - _by_seed(scores, other))
+
+    aligned = _by_seed(scores, "ensemble-aligned")["eegmat"].mean()
+    targets = [
+        ("`ensemble` less the SVM", lead("ensemble", SVM), 4),
+        *((f"`ensemble` less {_TITLES[peer]}", lead("ensemble", peer), 0) for peer in PEERS),
+        ("`ensemble`, aligned, on `eegmat`", aligned, 70),
+        ("`hcnn` less the SVM", lead("hcnn", SVM), 0),
+    ]
+    rows = [
+        [name, _number(value), str(target), "met" if value >= target else "missed"]
+        for name, value, target in targets
+        if not math.isnan(value)
+    ]
+    return [["Figure", "Measured", "At least", "Target"], *rows]
+
+
+def _every_system(scores: pd.DataFrame) -> Rows:
+    """Each experiment at the first seed, beside the SVM on its own features or else on DE."""
+    first, rows = scores[scores["seed"] == scores["seed"].min()], []
+    for system, entry in EXPERIMENTS.items():
+        cells = []
+        for data in SETS:
+            svm = _of(first, system if entry.with_svm else SVM_FROM, data)["svm"].mean()
+            cells += [_with_interval(_of(first, system, data)), _number(svm)]
+        own = first[first["system"] == system]
+        if not own.empty:
+            rows.append([entry.title, *cells, _number((own["features"] + own["folds"]).sum(), 0)])
+    header = [cell for data in SETS for cell in (f"`{data}`", "SVM")]
+    return [["`experiment`", *header, "CPU s"], *rows]
+
+
+def _audit(out: Path) -> Rows:
+    header = ["Split", "Balanced accuracy (%)"]
+    folder = next(iter(finished(out, AUDIT, *SYSTEMS[AUDIT].sets).values()), None)
+    if folder is None or (audit := audit_results(Run.open(folder))) is None:
+        return [header]
+    held_out = f"{_number(100 * audit['held_out'])} (p = {audit['p_value']:.2f})"
+    return [
+        header,
+        ["shuffled windows (leaky)", _number(100 * audit["window"])],
+        ["shuffled windows, labels permuted among trials", _number(100 * audit["window_permuted"])],
+        ["whole trials held out", held_out],
+    ]
+
+
+def _with_interval(rows: pd.DataFrame) -> str:
+    mean, low, high = map(_number, rows[["score", "low", "high"]].mean())
+    return mean if low == _ABSENT else f"{mean} ({low}–{high})"
+
+
+def _seconds(rows: pd.DataFrame) -> str:
+    # Only the first seed to run computed the features.
+    return _number(rows["features"].max() + rows["folds"].mean(), digits=0)
+
+
+def _number(value: float, digits: int = 1) -> str:
+    return _ABSENT if pd.isna(value) else f"{value:.{digits}f}"
+
+
+def _markdown(rows: Rows) -> str:
+    header, *rest = (f"| {' | '.join(cells)} |" for cells in rows)
+    return "\n".join([header, "|---|" + "--:|" * (len(rows[0]) - 1), *rest])
