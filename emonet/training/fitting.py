@@ -66,11 +66,12 @@ def fit(
 @contextmanager
 def as_rank_zero() -> Iterator[None]:
     """Lightning takes a rank from `SLURM_PROCID` or `RANK`, and only rank 0 writes anything."""
-    rank, rank_zero_only.rank = rank_zero_only.rank, 0
+    shared = vars(rank_zero_only)
+    rank, shared["rank"] = shared["rank"], 0
     try:
         yield
     finally:
-        rank_zero_only.rank = rank
+        shared["rank"] = rank
 
 
 class _SignalKeeper(Callback):
