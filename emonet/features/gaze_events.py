@@ -30,6 +30,18 @@ class Screen:
         return np.degrees(np.arctan((pixels / self.resolution - 0.5) * self.size / self.distance))
 
 
+@dataclass(frozen=True)
+class SceneCamera:
+    """A worn tracker's camera, whose wide lens gives about as many pixels to every degree."""
+
+    resolution: tuple[float, float]
+    pixels_per_radian: float
+
+    def degrees(self, pixels: np.ndarray) -> np.ndarray:
+        """Visual angles from the centre of the image, shape (..., 2)."""
+        return np.degrees((pixels - np.divide(self.resolution, 2)) / self.pixels_per_radian)
+
+
 @dataclass(frozen=True, eq=False)
 class Episodes:
     """Unbroken stretches of samples: the first of each, the one after its last, and seconds."""
@@ -69,7 +81,9 @@ class Movements:
         return episodes(self.gaze.time, self.kind == SACCADE, self.step)
 
 
-def detect_movements(gaze: Gaze, screen: Screen, saccade_speed: float = SACCADE_SPEED) -> Movements:
+def detect_movements(
+    gaze: Gaze, screen: Screen | SceneCamera, saccade_speed: float = SACCADE_SPEED
+) -> Movements:
     """Mask blinks, then call a sample a saccade if it is faster than `saccade_speed` °/s."""
     steps = np.diff(gaze.time)
     step = float(np.median(steps[steps > 0])) if (steps > 0).any() else _VELOCITY_SPAN

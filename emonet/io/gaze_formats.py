@@ -11,15 +11,17 @@ from emonet.io.gaze_eyelink import read_eyelink
 from emonet.io.gaze_gazepoint import gazepoint_column, is_gazepoint, read_gazepoint
 from emonet.io.gaze_plain import is_plain, plain_column, read_plain
 from emonet.io.gaze_pupil_labs import is_pupil_labs, pupil_labs_column, read_pupil_labs
+from emonet.io.gaze_smi import is_smi, read_smi, smi_column
 from emonet.io.gaze_tobii import is_tobii, read_tobii, tobii_column
 from emonet.io.gaze_track import GazeTrack
 from emonet.io.text import Table, column_key, read_table
 
 __all__ = ["GazeTrack", "gaze_column", "is_gaze_table", "read_eyelink", "read_gaze_table"]
 
-_OF_EYES = re.compile(r"gaze|pupil|fixation|saccade|^[lrb]_(por|dia)_")
+_OF_EYES = re.compile(r"gaze|pupil|fixation|saccade")
 _OF_EEG = re.compile(r"(eeg|exg|raw|ch|chan|channel)_?(channel_)?\d+|eeg_.*")
-_OF_TRIAL_TABLES = ("file", "gaze", "gaze_onset")
+_OF_TRIAL_TABLES = re.compile(r"(\w+_)?(file|file_?name|path)")
+_AXIS = re.compile(r"(^|_)[xy](_|$)")
 
 
 @lru_cache(maxsize=4096)
@@ -37,12 +39,14 @@ def read_gaze_table(path: Path, name: str) -> GazeTrack:
         return read_pupil_labs(table, path)
     if is_tobii(table):
         return read_tobii(table)
+    if is_smi(table):
+        return read_smi(table)
     if is_plain(table):
         return read_plain(table)
     titles = ", ".join([title[:30] for title in table.columns if title][:10]) or "none"
     raise EmonetError(
         f"{name} is not a gaze table in a layout that emonet reads (its titles: {titles}). Give "
-        "the columns time, x and y, or the samples of Tobii, EyeLink, Pupil Labs or Gazepoint."
+        "the columns time, x and y, or the samples of Tobii, EyeLink, Pupil Labs, Gazepoint or SMI."
     )
 
 
@@ -50,15 +54,13 @@ def is_gaze_table(path: Path) -> bool:
     """Whether a table's titles speak of eyes, in whatever layout, and not of EEG."""
     table = _open(path, path.name)
     keys = [column_key(title) for title in table.columns]
-    if is_gazepoint(table) or is_pupil_labs(table):
-        return not any(map(standard_name, table.columns))
-    if (
-        "file" in keys
-        or any(map(standard_name, table.columns))
-        or any(map(_OF_EEG.fullmatch, keys))
-    ):
+    if any(map(standard_name, table.columns)) or any(map(_OF_EEG.fullmatch, keys)):
         return False
-    if any(_OF_EYES.search(key) for key in keys if key not in _OF_TRIAL_TABLES):
+    if is_gazepoint(table) or is_pupil_labs(table) or is_tobii(table) or is_smi(table):
+        return True
+    if any(map(_OF_TRIAL_TABLES.fullmatch, keys)):
+        return False
+    if any(map(_OF_EYES.search, keys)) and any("time" in key for key in keys):
         return True
     # An accelerometer has a z too, and a recording has more signals than a gaze table has labels.
     unknown = sum(plain_column(title) is None for title in table.columns)
@@ -66,4 +68,9 @@ def is_gaze_table(path: Path) -> bool:
 
 
 def _open(path: Path, name: str) -> Table:
-    return read_table(path, gaze_column, name=name, most_rows=limits.MOST_GAZE_ROWS)
+    return read_table(path, _is_expected, name=name, most_rows=limits.MOST_GAZE_ROWS)
+
+
+def _is_expected(title: str) -> bool:
+    """An unknown `Left POS X` counts too, or it would be split at its spaces to yield an `X`."""
+    return bool(gaze_column(title) or smi_column(title) or _AXIS.search(column_key(title)))

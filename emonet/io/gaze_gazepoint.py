@@ -1,5 +1,6 @@
 """Gazepoint's `all_gaze.csv`, and logs of its Open Gaze API."""
 
+import logging
 import re
 from collections.abc import Mapping
 
@@ -11,6 +12,11 @@ from emonet.io.gaze_track import SCREEN_FRACTIONS, SIDES, GazeTrack, build_gaze,
 from emonet.io.signals import Annotation
 from emonet.io.text import Table, column_key
 
+log = logging.getLogger("emonet")
+
+_SMOOTHED = {"fpogx": "x", "fpogy": "y", "fpogv": "found"}
+# Its trackers take 60 or 150 samples a second, and nobody makes 15 fixations in one.
+_LONGEST_STEP = 1 / 15
 _EYE_FIELDS = {
     "pogx": "x",
     "pogy": "y",
@@ -22,7 +28,7 @@ _EYE_FIELDS = {
     "eyez": "distance",
     "pupilv": "distance_found",
 }
-_FIELDS = {"bpogx": "x", "bpogy": "y", "bpogv": "found", "fpogid": "fixation", "user": "event"} | {
+_FIELDS = {"bpogx": "x", "bpogy": "y", "bpogv": "found", "user": "event"} | {
     side[1] + field: key + side for field, key in _EYE_FIELDS.items() for side in SIDES
 }
 
@@ -42,18 +48,25 @@ def is_gazepoint(table: Table) -> bool:
 def read_gazepoint(table: Table) -> GazeTrack:
     """The unfiltered point of gaze. Gazepoint repeats the last value where its flag is 0."""
     columns = find_columns(table.columns, gazepoint_column)
+    if is_smoothed := not sides_of(columns):
+        columns |= find_columns(table.columns, lambda title: _SMOOTHED.get(column_key(title)))
     if "time" not in columns or not sides_of(columns):
         raise EmonetError(
-            f"{table.name} is a Gazepoint export without TIME, BPOGX and BPOGY (FPOGX is "
-            "filtered, and shows no saccades). Export it again with them."
+            f"{table.name} is a Gazepoint export without TIME, BPOGX and BPOGY. "
+            "Export it again with them."
         )
     samples = read_samples(table, columns)
-    fixations = samples.values.get("fixation", np.zeros(0))
-    if len(fixations) > 2 and np.diff(fixations).all():
+    steps = np.diff(samples.values["time"])
+    if len(steps) > 1 and np.median(steps) > _LONGEST_STEP:
         raise EmonetError(
             f"{table.name} is Gazepoint's list of fixations. Give the all_gaze.csv beside it."
         )
-    if "ticks" in columns and (np.diff(samples.values["time"]) < 0).any():
+    if is_smoothed:
+        log.warning(
+            f"{table.name} has only the smoothed FPOGX and FPOGY, in which saccades look slower. "
+            "Export BPOGX and BPOGY if you can."
+        )
+    if "ticks" in columns and (steps < 0).any():
         _join_media(samples, float(column_key(table.columns[columns["ticks"]]).split("_")[-1]))
     events = _first_of_each(samples)
     samples.settle()

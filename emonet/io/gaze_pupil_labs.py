@@ -1,4 +1,4 @@
-"""Exports of Pupil Core and of Neon, in the scene camera or on a surface."""
+"""Exports of Pupil Core, Invisible and Neon, in the scene camera or on a surface."""
 
 import logging
 from dataclasses import replace
@@ -9,15 +9,17 @@ import numpy as np
 from emonet.errors import EmonetError
 from emonet.io import limits
 from emonet.io.files import exists
-from emonet.io.gaze_rows import Samples, find_columns, read_samples
+from emonet.io.gaze_rows import Samples, find_columns, numbered, read_samples, require_one_recording
 from emonet.io.gaze_track import (
     CORE_CAMERA,
+    INVISIBLE_CAMERA,
     LEAST_CONFIDENCE,
     NEON_CAMERA,
     SCREEN_FRACTIONS,
     SIDES,
     GazeTrack,
     build_gaze,
+    evened,
     lose,
 )
 from emonet.io.text import Table, column_key, read_table
@@ -34,6 +36,8 @@ _COLUMNS = {
     "base_data": "eyes",
     "worn": "worn",
     "blink_id": "blink",
+    "recording_id": "recording",
+    "azimuth_deg": "azimuth",
     "pupil_diameter_left_mm": "pupil_left",
     "pupil_diameter_right_mm": "pupil_right",
     **dict.fromkeys(("eye_id", "id"), "eye"),
@@ -47,8 +51,11 @@ _EXPORTS = (
     ({"gaze_x_px", "timestamp_ns"}, "Neon", NEON_CAMERA),
     ({"gaze_position_on_surface_x_normalized"}, "Neon surface", SCREEN_FRACTIONS),
 )
-_PUPIL_FILES = (("gaze_positions", "pupil_positions"), ("gaze", "3d_eye_states"))
-_PUPIL_FILES += (("gaze_positions", "3d_eye_states"),)
+_PUPIL_FILES = (
+    ("gaze_positions", "pupil_positions"),
+    ("gaze_positions", "3d_eye_states"),
+    ("gaze", "3d_eye_states"),
+)
 _RIGHT, _LEFT, _BOTH = 0, 1, 2
 _FARTHEST_PUPIL_SECONDS = 0.02
 
@@ -84,11 +91,16 @@ def read_pupil_labs(table: Table, path: Path) -> GazeTrack:
             "Give gaze_positions.csv (Core) or gaze.csv (Neon)."
         )
     columns.pop("eye", None)
-    samples = read_samples(table, columns, {"eyes": _eyes_used, "blink": _is_filled})
+    recordings: dict[str, int] = {}
+    words = {"eyes": _eyes_used, "blink": _is_filled, "recording": numbered(recordings)}
+    samples = read_samples(table, columns, words)
+    require_one_recording(samples, list(recordings))
     samples.sort()
     _keep_one_view(samples)
     samples.settle()
     values, tick = samples.values, 1e-9 if "timestamp_ns" in titles else 1.0
+    if frame is NEON_CAMERA and _is_invisible(values):
+        kind, frame = "Pupil Invisible", INVISIBLE_CAMERA
     if "confidence" in values:
         lose(values, values["confidence"] < LEAST_CONFIDENCE, "x")
     if "worn" in values:
@@ -98,7 +110,13 @@ def read_pupil_labs(table: Table, path: Path) -> GazeTrack:
     if beside := pupil_file(path):
         values |= _pupils(beside, values["time"], _FARTHEST_PUPIL_SECONDS / tick)
     time = (values["time"] - values["time"][0]) * tick
-    return GazeTrack(name, build_gaze(time, values, frame, name), kind=kind)
+    return GazeTrack(name, evened(build_gaze(time, values, frame, name)), kind=kind)
+
+
+def _is_invisible(values: dict[str, np.ndarray]) -> bool:
+    """It has Neon's columns, but straight ahead is near pixel 544 of its camera, not 800."""
+    ahead = values["x"] - 825 * np.radians(values.get("azimuth", np.nan))
+    return bool(np.isfinite(ahead).any() and np.nanmedian(ahead) < (544 + 800) / 2)
 
 
 def _is_filled(cell: str) -> bool:

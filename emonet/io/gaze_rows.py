@@ -15,8 +15,10 @@ log = logging.getLogger("emonet")
 _MOST_BROKEN = 0.02
 _MOST_REPEATED = 0.2
 # Validity is on Tobii's scale, where 0 is best.
-_CODES = {"true": "1", "false": "0", "valid": "0", "invalid": "4"}
-_CODED = ("validity", "worn")
+_CODES = {
+    "validity": {"true": "0", "false": "4", "valid": "0", "invalid": "4"},
+    "worn": {"true": "1", "false": "0"},
+}
 
 
 @dataclass
@@ -70,6 +72,22 @@ class Samples:
         self.keep(steps > 0)
 
 
+def numbered(texts: dict[str, int]) -> Callable[[str], float]:
+    """Turns each distinct cell into its own number, and notes it in `texts`."""
+    return lambda cell: texts.setdefault(cell, len(texts))
+
+
+def require_one_recording(samples: Samples, names: Sequence[str]) -> None:
+    """Refuse an export of a whole project. The measure `recording` counts into `names`."""
+    used = [names[int(at)] for at in np.unique(samples.values.get("recording", []))]
+    used = [name for name in used if name]
+    if len(used) > 1:
+        shown = ", ".join(name[:30] for name in used[:4])
+        raise EmonetError(
+            f"{samples.name} holds {len(used)} recordings ({shown}). Export one file for each."
+        )
+
+
 def find_columns(titles: Sequence[str], meaning: Callable[[str], str | None]) -> dict[str, int]:
     """The position of the first title with each meaning."""
     columns: dict[str, int] = {}
@@ -95,7 +113,9 @@ def read_samples(
     parts = [np.empty((0, len(keys) + len(words) + 1))]
     samples = Samples(table.name, {})
     for block in table.blocks(limits.MOST_GAZE_ROWS):
-        _decode(block, [columns[key] for key in keys if key.startswith(_CODED)])
+        for key in keys:
+            if codes := _CODES.get(key.partition("_")[0]):
+                _decode(block, columns[key], codes)
         values, broken = table.numbers(block, [columns[key] for key in keys])
         samples.problems += broken.values()
         values[np.abs(values) > 1e30] = np.nan
@@ -122,8 +142,7 @@ def _cell(cells: Sequence[str], at: int) -> str:
     return clean(cells[at]) if at < len(cells) and cells[at] else ""
 
 
-def _decode(block: Sequence[Row], columns: Sequence[int]) -> None:
-    for at in columns:
-        for _, cells in block:
-            if at < len(cells):
-                cells[at] = _CODES.get(cells[at].strip().lower(), cells[at])
+def _decode(block: Sequence[Row], at: int, codes: Mapping[str, str]) -> None:
+    for _, cells in block:
+        if at < len(cells):
+            cells[at] = codes.get(clean(cells[at]).lower(), cells[at])

@@ -2,13 +2,15 @@
 
 import logging
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from emonet.errors import EmonetError
+from emonet.io import limits
 from emonet.io.clock import stated_tick
 from emonet.io.gaze_plain import plain_column, screen_above, timed_track
-from emonet.io.gaze_rows import Samples, find_columns, read_samples
+from emonet.io.gaze_rows import Samples, find_columns, numbered, read_samples, require_one_recording
 from emonet.io.gaze_track import Frame, GazeTrack, sides_of
 from emonet.io.text import Table, column_key
 
@@ -62,12 +64,12 @@ def read_tobii(table: Table) -> GazeTrack:
     screens: dict[str, int] = {}
     words = {
         "sensor": lambda cell: cell.lower().replace(" ", "") == "eyetracker",
-        "recording": lambda cell: recordings.setdefault(cell, len(recordings)),
-        "screen": lambda cell: screens.setdefault(cell, len(screens)),
+        "recording": numbered(recordings),
+        "screen": numbered(screens),
     }
-    samples = read_samples(table, columns, words)
+    samples = read_samples(_with_pupils_notation(table, columns), columns, words)
     _keep_tracker_rows(samples, is_recent)
-    _require_one_recording(samples, list(recordings))
+    require_one_recording(samples, list(recordings))
     tick = stated_tick(table.columns[columns["time"]]) or _tick(samples.values["time"])
     if is_recent and tick == 1e-3:
         samples.values["time"] = _unrounded(samples.values["time"])
@@ -94,6 +96,17 @@ def _columns(table: Table) -> dict[str, int]:
     return columns
 
 
+def _with_pupils_notation(table: Table, columns: dict[str, int]) -> Table:
+    """Pupils may be the only decimals, and `3,125` millimetres cannot mean three thousand."""
+    pupils = [at for key, at in columns.items() if key.startswith("pupil")]
+    if table.notation.point or table.notation.comma or not pupils:
+        return table
+    rows = table.rows(limits.MOST_GAZE_ROWS)
+    cells = (row[at] for _, row in rows for at in pupils if at < len(row))
+    first = next((cell for cell in cells if "," in cell or "." in cell), "")
+    return replace(table, notation=replace(table.notation, point="." in first, comma="," in first))
+
+
 def _keep_tracker_rows(samples: Samples, is_recent: bool) -> None:
     values = samples.values
     validities = [column for key, column in values.items() if key.startswith("validity")]
@@ -103,16 +116,6 @@ def _keep_tracker_rows(samples: Samples, is_recent: bool) -> None:
         # The tracker rates every sample, even a lost one.
         positions = [values[f"x{side}"] for side in sides_of(values)]
         samples.keep(np.isfinite([*validities, *positions]).any(axis=0))
-
-
-def _require_one_recording(samples: Samples, names: list[str]) -> None:
-    used = [names[int(at)] for at in np.unique(samples.values.get("recording", []))]
-    used = [name for name in used if name]
-    if len(used) > 1:
-        shown = ", ".join(name[:30] for name in used[:4])
-        raise EmonetError(
-            f"{samples.name} holds {len(used)} recordings ({shown}). Export one file for each."
-        )
 
 
 def _tick(time: np.ndarray) -> float:

@@ -1,7 +1,7 @@
 """What every eye tracker's reader returns, and how its measures become a `Gaze`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,9 @@ SIDES = ("_left", "_right")
 # Pupil Labs' own threshold for useful samples.
 LEAST_CONFIDENCE = 0.6
 _LARGEST_FRACTION = 1.5
+_UNEVEN = 0.05
+# No sample is made up inside a step that is this many times the usual one.
+_LONGEST_BRIDGED = 4
 
 
 @dataclass(frozen=True)
@@ -51,9 +54,10 @@ class Frame:
 
 
 SCREEN_FRACTIONS = Frame((1920, 1080), fractions=True)
-# The wide lens of Pupil Core, and Neon's camera, as Pupil Labs calibrates them.
-CORE_CAMERA = Frame((1280, 720), fractions=True, upwards=True, focal_length=794.0)
-NEON_CAMERA = Frame((1600, 1200), focal_length=886.0)
+# Each camera's width over the field of view that Pupil Labs states: 103°, 103° and 82°.
+CORE_CAMERA = Frame((1280, 720), fractions=True, upwards=True, focal_length=712.0)
+NEON_CAMERA = Frame((1600, 1200), focal_length=890.0)
+INVISIBLE_CAMERA = Frame((1088, 1080), focal_length=760.0)
 
 
 def sides_of(keys: Mapping[str, object]) -> list[str]:
@@ -109,6 +113,40 @@ def build_gaze(
     )
     return Gaze(
         time, position, pupil, distance, frame.resolution, frame.fractions, frame.focal_length
+    )
+
+
+def evened(gaze: Gaze) -> Gaze:
+    """The same gaze at its mean rate, if its steps are lopsided, such as 4, 4, 4 and 8 ms.
+
+    The features take each sample to stand for the median step, and would find the rest lost.
+    """
+    time, steps = gaze.time, np.diff(gaze.time)
+    usual = np.median(steps) if len(steps) else 0.0
+    bridged = steps <= _LONGEST_BRIDGED * usual
+    if not usual or abs((step := steps[bridged].mean()) / usual - 1) < _UNEVEN:
+        return gaze
+    reach = int(_LONGEST_BRIDGED * usual / step) + 1
+    ticks = np.floor((time[:-1][bridged] - time[0]) / step)[:, None] + np.arange(reach + 1)
+    even = time[0] + step * np.unique(ticks)
+    even = even[np.append(bridged, False)[np.searchsorted(time, even, side="right") - 1]]
+
+    def resampled_row(row: np.ndarray) -> np.ndarray:
+        seen = np.isfinite(row)
+        if not seen.any():
+            return np.full(len(even), np.nan)
+        is_nearest_seen = np.interp(even, time, seen) >= 0.5
+        return np.where(is_nearest_seen, np.interp(even, time[seen], row[seen]), np.nan)
+
+    def resampled(values: np.ndarray) -> np.ndarray:
+        return np.apply_along_axis(resampled_row, 1, values)
+
+    return replace(
+        gaze,
+        time=even,
+        position=resampled(gaze.position),
+        pupil=None if gaze.pupil is None else resampled(gaze.pupil),
+        distance=None if gaze.distance is None else resampled(gaze.distance),
     )
 
 

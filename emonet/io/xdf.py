@@ -122,8 +122,7 @@ def _names_electrodes(stream: Stream) -> bool:
 
 
 def _listed(streams: Sequence[Stream]) -> str:
-    described = (f"{at} ({at.kind[:30] or 'no type'}, {at.samples:,} samples)" for at in streams)
-    return ", ".join(described) or "none"
+    return ", ".join(stream.summary for stream in streams) or "none"
 
 
 def _scale(stream: Stream, at: int) -> float | None:

@@ -73,7 +73,7 @@ def _step(time: np.ndarray, stated: float) -> float:
 
 def _is_even(steps: np.ndarray, step: float) -> bool:
     """Whether no timestamp makes up for a late one, so that each long step is a loss."""
-    return bool(step > 0 and steps.min() > 0.6 * step)
+    return bool(step > 0 and steps.min() > 0.75 * step)
 
 
 def _lost(time: np.ndarray, step: float) -> np.ndarray:

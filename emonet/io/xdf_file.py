@@ -30,6 +30,7 @@ _MAGIC = b"XDF:"
 _HEADER, _SAMPLES, _OFFSET, _FOOTER = 2, 3, 4, 6
 _VALUE_BYTES = {"int8": 1, "int16": 2, "int32": 4, "int64": 8, "float32": 4, "double64": 8}
 _LEAST_STRING_BYTES = 2
+_DEVICE = ("name", "desc/manufacturer", "desc/acquisition/manufacturer", "desc/acquisition/model")
 
 
 @dataclass(eq=False)
@@ -41,6 +42,7 @@ class Stream:
         kind: Its content type in lower case, such as `eeg`, `markers` or `gaze`.
         rate: The nominal rate in Hz; 0 if it is irregular.
         channels: Each channel's `label`, `unit`, `type` and so on; empty if it is not described.
+        device: Its name, maker and model together, in lower case.
         chunks: The first byte and the size of each.
     """
 
@@ -50,13 +52,17 @@ class Stream:
     rate: float
     format: str
     channels: tuple[Mapping[str, str], ...]
-    maker: str
+    device: str
     samples: int = 0
     chunks: list[tuple[int, int]] = field(default_factory=list)
 
     @property
     def labels(self) -> tuple[str, ...]:
         return tuple(each.get("label") or each.get("name", "") for each in self.channels)
+
+    @property
+    def summary(self) -> str:
+        return f"{self} ({self.kind[:30] or 'no type'}, {self.samples:,} samples)"
 
     def __str__(self) -> str:
         return f"{self.number} '{self.name[:60]}'"
@@ -81,7 +87,7 @@ class XdfFile:
             import pyxdf
         except ImportError:
             raise EmonetError(
-                f'{self.name} is XDF, which needs the package pyxdf: pip install "emonet[xdf]".'
+                f'{self.name} is XDF, which needs the package pyxdf: pip install ".[xdf]" in the clone.'
             ) from None
         count = stream.samples * len(stream.channels)
         limits.require_within(self.name, count, limits.MOST_VALUES, "values")
@@ -233,8 +239,9 @@ def _stream(number: int, info: Element, name: str) -> Stream:
     ]
     # With too few or too many descriptions, which belongs to which channel is not known.
     described: list[dict[str, str]] = channels if len(channels) == count else [{}] * count
-    maker = text("desc/acquisition/manufacturer") or text("desc/manufacturer")
-    return Stream(number, text("name"), text("type").lower(), rate, format, tuple(described), maker)
+    device = " ".join(map(text, _DEVICE)).lower()
+    kind = text("type").lower()
+    return Stream(number, text("name"), kind, rate, format, tuple(described), device)
 
 
 @contextmanager

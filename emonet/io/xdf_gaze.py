@@ -12,6 +12,7 @@ from emonet.io import limits
 from emonet.io.gaze_gazepoint import gazepoint_column, gazepoint_measures
 from emonet.io.gaze_track import (
     CORE_CAMERA,
+    INVISIBLE_CAMERA,
     LEAST_CONFIDENCE,
     NEON_CAMERA,
     SCREEN_FRACTIONS,
@@ -20,6 +21,7 @@ from emonet.io.gaze_track import (
     GazeTrack,
     are_fractions,
     build_gaze,
+    evened,
     lose,
     sides_of,
 )
@@ -30,7 +32,7 @@ from emonet.io.xdf_file import Stream, XdfFile, scan_xdf
 
 log = logging.getLogger("emonet")
 
-_OF_GAZE = re.compile("gaze|eye")
+_OF_GAZE = re.compile("gaze|eye|^et$")
 # The channel types of XDF's gaze meta-data, and of Tobii's own program.
 _TYPES = {
     **{"screenx": "x", "screeny": "y", "confidence": "confidence"},
@@ -69,7 +71,8 @@ def read_xdf_gaze(path: Path, name: str, variable: str | None) -> GazeTrack:
     stamps, table = file.load(stream)
     time, kept = np.unique(_steadied(stamps, stream.rate), return_index=True)
     values = {key: table[kept, at].astype(float) for key, at in _channels(stream).items()}
-    frame = _frame(stream, values := _measures(stream, values))
+    values = _measures(stream, values)
+    frame = _frame(stream, values)
     has_eeg = bool(eeg_streams(file))
     if has_eeg:
         timeline = timeline_of(file, eeg_stream(file, variable))
@@ -81,7 +84,7 @@ def read_xdf_gaze(path: Path, name: str, variable: str | None) -> GazeTrack:
             )
     else:
         time = time - time[0]
-    gaze = build_gaze(time, values, frame, name)
+    gaze = evened(build_gaze(time, values, frame, name))
     return GazeTrack(name, gaze, kind=f"XDF stream {stream}", on_eeg_clock=has_eeg)
 
 
@@ -163,4 +166,6 @@ def _frame(stream: Stream, values: Mapping[str, np.ndarray]) -> Frame:
     unit = stream.channels[_channels(stream)[f"x{sides_of(values)[0]}"]].get("unit", "").lower()
     if _is_gazepoint(stream) or unit in ("normalized", "screencoords") or are_fractions(positions):
         return SCREEN_FRACTIONS
-    return NEON_CAMERA if "pupil" in stream.maker.lower() else Frame()
+    if "invisible" in stream.device:
+        return INVISIBLE_CAMERA
+    return NEON_CAMERA if re.search("neon|pupil labs", stream.device) else Frame()

@@ -12,7 +12,7 @@ from emonet.datamodules.windows import Axes
 from emonet.errors import EmonetError, require_number
 from emonet.features.entropy import differential_entropy
 from emonet.features.gaze import GAZE_GROUPS, OPTIONAL_GROUPS, gaze_features, seconds_seen
-from emonet.features.gaze_events import SACCADE_SPEED, Screen, detect_movements
+from emonet.features.gaze_events import SACCADE_SPEED, SceneCamera, Screen, detect_movements
 from emonet.trial import Gaze, Layout, UnusableTrial
 
 # A 24-inch desktop monitor, for whatever neither the settings nor the gaze file state.
@@ -24,6 +24,8 @@ _ASSUMPTIONS = {
 }
 # Events per second. People make two to four of each; far fewer means a wrong scale.
 _LEAST_EVENT_RATE = 0.1
+# Fixations and saccades alternate, unless noise breaks each fixation into tiny pieces.
+_MOST_SACCADES_PER_FIXATION = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -140,13 +142,17 @@ class FusionFeatures(ConnectivityFeatures):
             {name: tensor(np.array(values, dtype=float)) for name, values in summaries.items()},
         )
 
-    def _screen(self, gaze: Gaze) -> tuple[Screen, list[bool]]:
-        """The screen, and which of `_ASSUMPTIONS` it rests on."""
+    def _screen(self, gaze: Gaze) -> tuple[Screen | SceneCamera, list[bool]]:
+        """What turns pixels into degrees, and which of `_ASSUMPTIONS` it rests on."""
+        if gaze.focal_length and gaze.resolution:
+            return SceneCamera(gaze.resolution, gaze.focal_length), [False for _ in _ASSUMPTIONS]
         resolution, distance = self.screen_resolution or gaze.resolution, self.screen_distance
         if distance is None and gaze.distance is not None and (gaze.distance > 0).any():
             distance = float(np.median(gaze.distance[gaze.distance > 0])) / 10
         columns, rows = resolution or _USUAL_RESOLUTION
         width, height = self.screen_size or (_USUAL_WIDTH, _USUAL_WIDTH * rows / columns)
+        if gaze.from_fractions and gaze.resolution:
+            columns, rows = gaze.resolution
         screen = Screen((columns, rows), (width, height), distance or _USUAL_DISTANCE)
         return screen, [given is None for given in (self.screen_size, resolution, distance)]
 
@@ -165,6 +171,12 @@ def _gaze_warnings(summaries: Mapping[str, np.ndarray]) -> Iterator[str]:
         yield (
             f"Saccade speeds assume a screen {', '.join(_ASSUMPTIONS[key] for key in assumed)}."
             f" Set {', '.join(f'features.{key}' for key in assumed)} to match yours."
+        )
+    fixations, saccades = summaries["gaze_rates"].mean(axis=0)
+    if saccades > _MOST_SACCADES_PER_FIXATION * fixations >= _LEAST_EVENT_RATE:
+        yield (
+            f"{saccades:.1f} saccades were found per second, but only {fixations:.1f} fixations:"
+            " the tracker's noise passes for saccades. Raise features.saccade_speed, say to 100."
         )
     for events, rates in zip(("fixations", "saccades"), summaries["gaze_rates"].T, strict=True):
         if rates.mean() < _LEAST_EVENT_RATE:

@@ -157,6 +157,31 @@ def test_only_what_is_assumed_of_the_screen_is_named():
     )
 
 
+def gaze_view(gaze, **settings):
+    return extract(FusionFeatures(**settings), noise(6), WITH_GAZE, gaze).views["gaze"]
+
+
+def test_a_scene_camera_needs_no_screen():
+    gaze = replace(stepping_gaze(6), focal_length=890.0)
+    assert not gaze_warnings(gaze)
+    assert torch.equal(gaze_view(gaze), gaze_view(gaze, screen_distance=6700))
+    # Jumps of 200 pixels in 40 ms are 322 degrees a second.
+    assert "Hardly any saccades" not in gaze_warnings(gaze, saccade_speed=310)
+    assert "Hardly any saccades" in gaze_warnings(gaze, saccade_speed=335)
+
+
+def test_fractions_of_a_screen_do_not_depend_on_its_pixels():
+    gaze = replace(stepping_gaze(6), from_fractions=True)
+    assert torch.equal(gaze_view(gaze), gaze_view(gaze, screen_resolution=(4096, 3072)))
+
+
+def test_noise_that_passes_for_saccades_is_named():
+    gaze = stepping_gaze(6, sfreq=60, eyes=1)
+    gaze.position[:] += np.random.default_rng(0).normal(0, 18, gaze.position.shape)
+    assert "Raise features.saccade_speed" in gaze_warnings(gaze)
+    assert "saccade_speed" not in gaze_warnings(gaze, saccade_speed=150)
+
+
 def test_a_wrong_scale_shows_as_missing_saccades():
     gaze = stepping_gaze(6)
     assert "Hardly any saccades" in gaze_warnings(replace(gaze, position=gaze.position / 1024))
