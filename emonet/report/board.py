@@ -1,11 +1,11 @@
 """A run's summary in TensorBoard: hyperparameters, scores and pictures."""
 
-import io
 import shutil
+import struct
 from collections.abc import Sequence
 from pathlib import Path
 
-from matplotlib.image import imread
+from tensorboard.compat.proto.summary_pb2 import Summary
 from torch.utils.tensorboard import SummaryWriter
 from torch.utils.tensorboard.summary import hparams
 
@@ -16,6 +16,7 @@ from emonet.runtime import storage
 from emonet.training.run_folder import LOGISTICS, flatten
 
 _MEASURES = ("balanced_accuracy", "accuracy", "f1")
+_PNG_SIZE_AT, _RGBA = 16, 4
 
 
 def write_summary(
@@ -46,7 +47,15 @@ def write_summary(
                     name = "_".join(filter(None, parts))
                     writer.add_scalar(f"balanced_accuracy/{name}", row["balanced_accuracy"], 0)
             for each in pictures:
-                image = imread(io.BytesIO(each.png))[..., :3]
-                writer.add_image(each.title.replace(" ", "_"), image, 0, dataformats="HWC")
+                writer._get_file_writer().add_summary(_image(each), 0)
     except OSError as error:
         raise storage.cannot_write(folder, error) from error
+
+
+def _image(picture: Picture) -> Summary:
+    """The PNG as it is: `add_image` would decode it only to encode it again."""
+    width, height = struct.unpack_from(">II", picture.png, _PNG_SIZE_AT)
+    image = Summary.Image(
+        height=height, width=width, colorspace=_RGBA, encoded_image_string=picture.png
+    )
+    return Summary(value=[Summary.Value(tag=picture.title.replace(" ", "_"), image=image)])

@@ -10,8 +10,15 @@ from emonet.evaluation.records import HELD_OUT, Run
 from emonet.evaluation.scores import mean_of_known
 from emonet.exhibit import Exhibit, combine
 from emonet.report.drawing import draw
+from emonet.report.tables import primary_row, span
 
 CONFUSION = "Confusion matrix"
+# Left to TensorBoard: the balanced accuracy and the loss tell the same.
+_UNDRAWN_CURVES = ("val_accuracy", "val_f1")
+_CURVES_CAPTION = (
+    "Means over the folds that reached each epoch. Held-out curves are only watched: nothing stops"
+    " on them."
+)
 
 
 @dataclass(frozen=True)
@@ -31,7 +38,8 @@ def system_exhibits(run: Run) -> list[Exhibit]:
 def drawable_exhibits(run: Run, results: Mapping[str, Any]) -> list[Exhibit]:
     own = [each for each in system_exhibits(run) if each.kind != "ranking"]
     own = [_with_scores(each, results) if each.kind == "scores" else each for each in own]
-    return [_confusion(results, run.study.one_model), *_learning_curves(run), *own]
+    confusion = _confusion(results, run.study.one_model)
+    return [confusion, *_context_curve(results), *_learning_curves(run), *own]
 
 
 def picture(exhibit: Exhibit) -> Picture:
@@ -55,20 +63,40 @@ def _confusion(results: Mapping[str, Any], one_model: bool) -> Exhibit:
     )
 
 
+def _context_curve(results: Mapping[str, Any]) -> list[Exhibit]:
+    """None where no trial has a second window."""
+    points, primary = results["context"], primary_row(results)
+    if len(points) < 2:
+        return []
+    values = [[at["balanced_accuracy"] for at in points], [primary["chance"]] * len(points)]
+    axes = {
+        "series": [primary["model"], "chance"],
+        "seconds of context": [f"{at['seconds']:g}" for at in points],
+    }
+    last = points[-1]
+    caption = (
+        "Each window is decided by the mean probabilities of its trial's windows that ended in the"
+        f" last seconds, as emonet predict --context does. At {last['seconds']:g} s that gives"
+        f" {last['balanced_accuracy']:.1%} (95% interval {span(last['interval'])}%). The primary"
+        " score is the first point."
+    )
+    title = "Accuracy against seconds of context"
+    return [Exhibit(title, "lines", np.array(values), axes, caption, "balanced accuracy")]
+
+
 def _learning_curves(run: Run) -> list[Exhibit]:
-    """Curves are named `measure/series`; each measure gets a panel."""
+    """Curves are named `measure/view`, or `measure` for the whole model. Each gets a panel."""
     single = []
     for fold in run.arm(HELD_OUT):
-        for name, points in fold.curves.items():
-            measure, _, series = name.partition("/")
-            epochs, values = zip(*points, strict=True)
-            axes = {
-                "measure": [measure.replace("_", " ")],
-                "view": [series or measure],
-                "epoch": epochs,
-            }
-            caption = "Means over folds. Held-out curves are only watched: nothing stops on them."
-            single.append(Exhibit("Learning curves", "lines", np.array([[values]]), axes, caption))
+        for name in sorted(fold.curves, key=lambda name: not name.startswith("train_")):
+            if name in _UNDRAWN_CURVES:
+                continue
+            measure, _, view = name.partition("/")
+            epochs, values = zip(*fold.curves[name], strict=True)
+            title = measure.replace("_", " ")
+            axes = {"measure": [title], "view": [view or "all"], "epoch": epochs}
+            curve = np.array([[values]])
+            single.append(Exhibit("Learning curves", "lines", curve, axes, _CURVES_CAPTION))
     return combine(single)
 
 

@@ -13,24 +13,25 @@ from emonet.report.page import run_page
 from emonet.report.pictures import Picture, drawable_exhibits, picture, system_exhibits
 from emonet.report.spreadsheet import write_csv
 from emonet.runtime import storage
-from emonet.runtime.workers import Track, untracked
+from emonet.runtime.workers import Jobs, Track, run_each, untracked
 
 
 def write_page(
-    run: Run, path: Path, track: Track = untracked, draw: bool = True
+    run: Run, path: Path, track: Track = untracked, draw: bool = True, jobs: Jobs = 1
 ) -> tuple[dict[str, Any], list[Picture]]:
+    """Write `report.html`, and return the results and pictures that it shows."""
     results = summarise(run)
     exhibits = drawable_exhibits(run, results) if draw else []
-    pictures = list(track(map(picture, exhibits), "Pictures", len(exhibits)))
+    pictures = list(track(run_each(picture, exhibits, jobs), "Pictures", len(exhibits)))
     storage.write_text(path, run_page(run, results, pictures))
     return results, pictures
 
 
 def write_run_files(
-    run: Run, out: Path, track: Track = untracked, draw: bool = True
+    run: Run, out: Path, track: Track = untracked, draw: bool = True, jobs: Jobs = 1
 ) -> dict[str, Any]:
-    """`results.json` goes last: a folder that has it is complete."""
-    results, pictures = write_page(run, out / "report.html", track, draw)
+    """`results.json` goes last: a folder that has it is complete. `jobs` share the pictures."""
+    results, pictures = write_page(run, out / "report.html", track, draw, jobs)
     write_summary(out / "tensorboard", run.study, results, pictures)
     write_csv(out / "predictions.csv", prediction_table(run))
     write_csv(out / "scores.csv", tables.score_frame(results))
