@@ -1,16 +1,15 @@
-"""An RBF support vector machine: libsvm fits on a precomputed kernel, torch predicts."""
+"""An RBF support vector machine: fitted on the CPU from a precomputed kernel, run in torch."""
 
 from collections.abc import Sequence
 from itertools import combinations
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-import sklearn
 import torch
-from sklearn.svm import SVC
 from torch import Tensor
 
 from emonet.errors import EmonetError, require_number
+from emonet.features.tensors import takes_compiled_loops
 from emonet.models.fitted import Fitted
 from emonet.models.inner import (
     TOO_FEW_FOR_SEARCH,
@@ -21,6 +20,13 @@ from emonet.models.inner import (
     thin,
     thinning_notices,
 )
+from emonet.runtime.memory import keep_freed_memory
+
+if TYPE_CHECKING:
+    from sklearn.svm import SVC
+
+# With more windows and features than this, mirroring half of their products beats computing all.
+_MIRRORED_FROM = 256
 
 
 def squared_distances(a: Tensor, b: Tensor) -> Tensor:
@@ -31,13 +37,38 @@ def squared_distances(a: Tensor, b: Tensor) -> Tensor:
     )
 
 
+def add_distances_within(x: Tensor, total: Tensor) -> Tensor:
+    """`total += squared_distances(x, x)` for centred windows of shape (n, features)."""
+    if not takes_compiled_loops(x):
+        return total.add_(squared_distances(x, x))
+    from emonet.models.kernel_loops import add_distances
+
+    keep_freed_memory()
+    if min(x.shape) > _MIRRORED_FROM:
+        products = x.new_empty(len(x), len(x))
+        for first in range(0, len(x), _MIRRORED_FROM):
+            past = first + _MIRRORED_FROM
+            strip = x[first:past] @ x[first:].T
+            products[first:past, first:], products[past:, first:past] = (
+                strip,
+                strip.T[_MIRRORED_FROM:],
+            )
+    else:
+        products = x @ x.T
+    add_distances(products.numpy(), x.square().sum(-1).numpy(), total.numpy())
+    return total
+
+
 def scale_free_gamma(x: Tensor) -> float:
     """1 / total variance: the kernel of a typical pair of windows is then e⁻²."""
     return 1 / (float(x.var(dim=0, correction=0).sum()) or 1.0)
 
 
-def solve(kernel: np.ndarray, labels: np.ndarray, cost: float, balanced: bool) -> SVC:
-    """libsvm's one-against-one solution."""
+def solve(kernel: np.ndarray, labels: np.ndarray, cost: float, balanced: bool) -> "SVC":
+    """libsvm's one-against-one solution: the plain path, which `solve_rows` must equal."""
+    import sklearn
+    from sklearn.svm import SVC
+
     weights = None
     if balanced:
         classes, counts = np.unique(labels, return_counts=True)
@@ -47,7 +78,7 @@ def solve(kernel: np.ndarray, labels: np.ndarray, cost: float, balanced: bool) -
         return machine.fit(kernel, labels)
 
 
-def pair_coefficients(machine: SVC) -> tuple[np.ndarray, np.ndarray]:
+def pair_coefficients(machine: "SVC") -> tuple[np.ndarray, np.ndarray]:
     """Weights (support vectors, pairs) and offsets whose sign favours a pair's first class."""
     owner = np.repeat(np.arange(len(machine.classes_)), machine.n_support_)
     dual = machine.dual_coef_
@@ -56,6 +87,45 @@ def pair_coefficients(machine: SVC) -> tuple[np.ndarray, np.ndarray]:
     # scikit-learn reverses libsvm's sign when there are two classes.
     sign = -1 if len(machine.classes_) == 2 else 1
     return sign * weights, sign * machine.intercept_
+
+
+def solve_rows(
+    kernel: np.ndarray,
+    labels: np.ndarray,
+    train: np.ndarray,
+    costs: Sequence[float],
+    balanced: bool,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The one-against-one machines that libsvm would fit on the rows `train`, at each cost.
+
+    Args:
+        kernel: Contiguous float32, shape (windows, windows).
+
+    Returns:
+        Weights of shape (costs, pairs, windows) and offsets of shape (costs, pairs), whose sign
+        favours a pair's first class.
+    """
+    from emonet.models.smo import solve_pair
+
+    # A window that is not finite spoils its own entry of the diagonal.
+    if not np.isfinite(kernel.diagonal()).all():
+        raise EmonetError(
+            "an SVM was given features that are not finite, or too large to square. Check the"
+            " recordings' units, and any features of your own."
+        )
+    classes, counts = np.unique(labels[train], return_counts=True)
+    shares = len(train) / (len(classes) * counts) if balanced else np.ones(len(classes))
+    members = [train[labels[train] == label].astype(np.uint32) for label in classes]
+    pairs = list(combinations(range(len(classes)), 2))
+    weights = np.zeros((len(costs), len(pairs), len(labels)), np.float32)
+    offsets = np.zeros(weights.shape[:-1])
+    for pair, (i, j) in enumerate(pairs):
+        rows = np.concatenate([members[i], members[j]])
+        limits = np.outer(costs, np.repeat([shares[i], -shares[j]], counts[[i, j]]))
+        found = np.zeros_like(limits)
+        offsets[:, pair] = solve_pair(kernel, rows, limits, found)
+        weights[:, pair, rows] = found
+    return weights, offsets
 
 
 def class_scores(decisions: Tensor, n_classes: int) -> Tensor:
@@ -81,18 +151,16 @@ def out_of_fold_scores(
     Returns:
         Shape (costs, windows, classes present), the classes in increasing order.
     """
-    n_classes = len(np.unique(labels))
-    decisions = np.zeros((len(costs), len(labels), n_classes * (n_classes - 1) // 2))
+    from emonet.models.kernel_loops import add_decisions
+
+    kernel, n_classes = np.ascontiguousarray(kernel, np.float32), len(np.unique(labels))
+    decisions = np.zeros((len(labels), len(costs), n_classes * (n_classes - 1) // 2))
     for train, held in splits:
-        seen = kernel.take(train, axis=0).take(train, axis=1).astype(np.float64, copy=False)
-        unseen = kernel.take(held, axis=0).take(train, axis=1)
-        for at, cost in enumerate(costs):
-            machine = solve(seen, labels[train], cost, balanced)
-            weights, offsets = pair_coefficients(machine)
-            spread = np.zeros((len(train), len(offsets)), dtype=unseen.dtype)
-            spread[machine.support_] = weights
-            decisions[at, held] = unseen @ spread + offsets
-    return class_scores(torch.from_numpy(decisions), n_classes).numpy()
+        weights, offsets = solve_rows(kernel, labels, train, costs, balanced)
+        found = np.tile(offsets.ravel(), (len(held), 1))
+        add_decisions(kernel, held, weights.reshape(-1, len(labels)), found)
+        decisions[held] = found.reshape(-1, *offsets.shape)
+    return class_scores(torch.from_numpy(decisions).transpose(0, 1), n_classes).numpy()
 
 
 def cross_validate(
@@ -171,13 +239,15 @@ class SVM(Fitted):
             x, labels, groups = x[rows], labels[rows], groups[rows]
         self.centre = x.mean(0)
         x = x - self.centre
-        distances = squared_distances(x, x)
+        distances = add_distances_within(x, x.new_zeros(len(x), len(x)))
         cost, gamma = self._search(distances, labels, groups, scale_free_gamma(x))
-        kernel = rbf(distances, gamma).cpu().numpy()
+        kernel, y = rbf(distances, gamma).float().cpu().numpy(), labels.cpu().numpy()
         del distances
-        machine = solve(kernel, labels.cpu().numpy(), cost, self.balanced)
-        self.weights, self.offsets = (x.new_tensor(part) for part in pair_coefficients(machine))
-        self.support = x[labels.new_tensor(machine.support_)]
+        (weights,), (offsets,) = solve_rows(kernel, y, np.arange(len(y)), [cost], self.balanced)
+        by_class = y.argsort(kind="stable")
+        support = by_class[weights.any(0)[by_class]]
+        self.weights, self.offsets = x.new_tensor(weights.T[support]), x.new_tensor(offsets)
+        self.support = x[labels.new_tensor(support)]
         self.gamma = x.new_tensor(gamma)
         self.columns = torch.eye(n_classes, dtype=x.dtype, device=x.device)[labels.unique()]
         self.notes |= {"C": cost, "gamma": gamma, "windows": len(x)}

@@ -131,7 +131,10 @@ class GrangerClassifier(ShallowClassifier):
         with self._timing("svm"):
             features = sum(x.shape[1] for x in reduced.values())
             most = min(limits.max_windows, _MOST_VALUES // features)
-            self._fit_machines(train, self._thinned(train, most, "The SVMs were"), features)
+            kept = self._thinned(train, most, "The SVMs were")
+            if not kept.equal(rows):
+                reduced = self._reduce(train.views, kept)
+            self._fit_machines(reduced, train.labels[kept], train.groups[kept])
         self.notices = list(dict.fromkeys(self.notices))
 
     def forward(self, views: Views) -> Probabilities:
@@ -209,18 +212,19 @@ class GrangerClassifier(ShallowClassifier):
                 self.notes[name] = dict(zip(self.blocks, values.tolist(), strict=True))
         self.notes["weights"] = dict(zip(self.blocks, self.weights.tolist(), strict=True))
 
-    def _fit_machines(self, train: Windows, rows: Tensor, features: int) -> None:
+    def _fit_machines(
+        self, reduced: Mapping[_Part, Tensor], labels: Tensor, groups: Tensor
+    ) -> None:
         compared = self._members() if self.comparisons else {}
         self.side_inputs = [name for name in compared if name not in self.primary_inputs]
         self.side_machines = nn.ModuleList(self._new_svm() for _ in self.side_inputs)
-        reduced, machines = self._reduce(train.views, rows), self._machines()
-        labels, groups = train.labels[rows], train.groups[rows]
+        machines, features = self._machines(), sum(x.shape[1] for x in reduced.values())
         in_threads(
             lambda name: machines[name].fit(
                 self._input(name, reduced), labels, groups, self.n_classes
             ),
             list(machines),
-            len(rows) * (24 * len(rows) + 12 * features),
+            len(labels) * (24 * len(labels) + 12 * features),
             self.device,
         )
         self.notes["svm"] = {name: machines[name].notes for name in self.primary_inputs}

@@ -51,7 +51,9 @@ class Reducer(Fitted):
 
     def _least_redundant(self, x: Tensor, search: InnerSearch) -> Tensor:
         survivors = dropping_order(x).flip(0)
-        return survivors[: self._choose("m", x[:, survivors], search, _SHARE_OF_FEATURES)]
+        return survivors[
+            : self._choose("m", x.index_select(1, survivors), search, _SHARE_OF_FEATURES)
+        ]
 
     def _leading_axes(self, x: Tensor, search: InnerSearch) -> Tensor:
         axes = principal_axes(x)
@@ -78,10 +80,10 @@ class ATD(Reducer):
 
     def _learn(self, x: Tensor, search: InnerSearch) -> None:
         self.kept = self._least_redundant(x, search)
-        self.axes = self._leading_axes(x[:, self.kept], search)
+        self.axes = self._leading_axes(x.index_select(1, self.kept), search)
 
     def _reduce(self, x: Tensor) -> Tensor:
-        return x[:, self.kept] @ self.axes
+        return x.index_select(1, self.kept) @ self.axes
 
 
 class Decorrelation(Reducer):
@@ -97,7 +99,7 @@ class Decorrelation(Reducer):
         self.kept = self._least_redundant(x, search)
 
     def _reduce(self, x: Tensor) -> Tensor:
-        return x[:, self.kept]
+        return x.index_select(1, self.kept)
 
 
 class PCA(Reducer):

@@ -7,7 +7,7 @@ import numpy as np
 from torch import Tensor
 
 from emonet.models.inner import inner_score, inner_splits
-from emonet.models.svm import out_of_fold_scores, rbf, squared_distances
+from emonet.models.svm import add_distances_within, out_of_fold_scores, rbf
 
 Curve = dict[int, float]
 
@@ -58,7 +58,7 @@ class InnerSearch:
         """
         distances, curve = x.new_zeros(len(x), len(x)), {}
         for done, size in pairwise([0, *sizes]):
-            distances += distances_within(x[:, done:size])
+            add_distances_within(_centred(x[:, done:size]), distances)
             curve[size] = self.score(distances)
         return curve
 
@@ -72,8 +72,11 @@ def candidate_sizes(largest: int, count: int | None) -> list[int]:
 
 def distances_within(x: Tensor) -> Tensor:
     """Squared distances between all rows."""
-    centred = x - x.mean(0)
-    return squared_distances(centred, centred)
+    return add_distances_within(_centred(x), x.new_zeros(len(x), len(x)))
+
+
+def _centred(x: Tensor) -> Tensor:
+    return x - x.mean(0)
 
 
 def best_size(curve: Mapping[int, float]) -> int:

@@ -145,7 +145,7 @@ def test_a_large_training_set_is_thinned_and_says_so(monkeypatch):
     model = new(("CS",), reducer="none", svm={"max_search_windows": 60})
     model.fit(study(0, trials=100, blocks=("CS",)))
     assert model.notes["search_windows"] == 60 and model.notes["svm"]["CS"]["windows"] == 100
-    assert len(model.notices) == 2
+    assert len(model.notices) == 3
 
 
 def test_other_features_and_reducers_are_not_called_granger():

@@ -1,0 +1,218 @@
+"""The dual problem of an SVM, by sequential minimal optimisation in vectorised loops.
+
+It follows Fan, Chen and Lin (2005), and has libsvm's tolerance, shrinking, rounding and order among
+ties, so the two take the same steps. A search solves thousands of these problems on one kernel.
+
+With signs y = ±1, the unknowns are the weights β = yα, each between 0 and yC, which sum to 0. The
+residuals are y − Kβ. At the optimum, no weight that can rise has a larger residual than one that
+can fall.
+"""
+
+import numpy as np
+
+from emonet.runtime.compiling import compiled, larger, smaller
+
+_TOLERANCE = 1e-3
+_LEAST_CURVATURE = 1e-12
+_MOST_STEPS = 10_000_000
+_MOST_STEPS_BETWEEN_SHRINKINGS = 1000
+# Added to a residual, it takes that weight out of a choice without a branch.
+_BARRED = 1e100
+
+
+@compiled("nnan", "nsz")
+def solve_pair(
+    kernel: np.ndarray, rows: np.ndarray, limits: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    """Solve one two-class problem at several costs.
+
+    Args:
+        kernel: Finite float32, shape (windows, windows).
+        rows: The problem's windows, uint32, shape (n,).
+        limits: yC of each, shape (costs, n).
+        weights: Zeros of shape (costs, n), which become β.
+
+    Returns:
+        The offsets, shape (costs,).
+    """
+    count = len(rows)
+    own, gathered = np.empty((count, count), np.float32), np.empty(count, np.int64)
+    diagonal, residuals, scores = np.empty(count), np.empty(count), np.empty(count)
+    no_rise, no_fall, offsets = np.empty(count), np.empty(count), np.empty(len(limits))
+    # The part of Kβ that comes from weights at their limits.
+    limited = np.empty(count)
+    # Of equal candidates the last in this order wins. Those past `active` are set aside.
+    order, place = np.empty(count, np.int64), np.empty(count)
+    # A trial's windows are neighbours, so a row of the kernel is copied in a few runs.
+    starts, runs = np.empty(count + 1, np.int64), 0
+    for k in range(count):
+        diagonal[k], gathered[k] = kernel[rows[k], rows[k]], 0
+        if k == 0 or rows[k] != rows[k - 1] + 1:
+            starts[runs], runs = k, runs + 1
+    starts[runs] = count
+
+    def choose(score: float) -> int:
+        """The weight with this score. Its row of the kernel is fetched when first needed."""
+        last = 0.0
+        for k in range(count):
+            at = place[k]
+            last = larger(last, at if scores[k] == score else 0.0)
+        chosen = order[int(last)]
+        if not gathered[chosen]:
+            gathered[chosen], row = 1, rows[chosen]
+            for run in range(runs):
+                # Unsigned indices need no test for counting from the end, and so are vectorised.
+                into, source = np.uint64(starts[run]), np.uint64(rows[starts[run]])
+                for ahead in range(np.uint64(starts[run + 1] - starts[run])):
+                    own[chosen, into + ahead] = kernel[row, source + ahead]
+        return chosen
+
+    for cost in range(len(limits)):
+        limit, weight = limits[cost], weights[cost]
+        for k in range(count):
+            residuals[k], order[k], place[k] = 1.0 if limit[k] > 0 else -1.0, k, k
+            limited[k] = 0.0
+        parts = kernel, rows, limit, weight, limited, order, residuals
+        state = limit, weight, residuals, no_rise, no_fall, scores, order, place
+        highest, lowest = _admit(count, *state)
+        interval = min(count, _MOST_STEPS_BETWEEN_SHRINKINGS)
+        active, next_shrinking, was_near = count, interval, False
+
+        for steps in range(_MOST_STEPS):
+            if steps == next_shrinking:
+                if not was_near and highest - lowest <= 10 * _TOLERANCE:
+                    _recompute(active, *parts)
+                    active, was_near = count, True
+                active = _shrink(active, highest, lowest, limit, weight, residuals, order)
+                highest, lowest = _admit(active, *state)
+                next_shrinking += interval
+            if highest - lowest < _TOLERANCE:
+                _recompute(active, *parts)
+                highest, lowest = _admit(count, *state)
+                if highest - lowest < _TOLERANCE:
+                    break
+                active, next_shrinking = count, steps + 1
+
+            i, best = choose(highest), 0.0
+            at_i = diagonal[i]
+            for k in range(count):
+                gap = highest - (residuals[k] + no_fall[k])
+                curvature = at_i + diagonal[k] - 2.0 * own[i, k]
+                gain = gap * abs(gap) / (curvature if curvature > 0 else _LEAST_CURVATURE)
+                scores[k], best = gain, larger(best, gain)
+            j = choose(best)
+
+            curvature = at_i + diagonal[j] - 2.0 * own[i, j]
+            step = (highest - residuals[j]) / (curvature if curvature > 0 else _LEAST_CURVATURE)
+            risen, fallen, total = weight[i] + step, weight[j] - step, weight[i] + weight[j]
+            ceiling, floor = larger(limit[i], 0.0), smaller(limit[j], 0.0)
+            if total > ceiling + floor:
+                if risen > ceiling:
+                    risen, fallen = ceiling, total - ceiling
+            elif fallen < floor:
+                risen, fallen = total - floor, floor
+            rise, fall = risen - weight[i], fallen - weight[j]
+            for moved, new in ((i, risen), (j, fallen)):
+                change = limit[moved] * ((new == limit[moved]) - (weight[moved] == limit[moved]))
+                if change:
+                    for k in range(count):
+                        limited[k] += change * own[moved, k]
+                weight[moved] = new
+                no_rise[moved], no_fall[moved] = _bars(new, limit[moved])
+
+            highest, lowest = -_BARRED, _BARRED
+            for k in range(count):
+                residual = residuals[k] - (own[i, k] * rise + own[j, k] * fall)
+                rising, falling = residual - no_rise[k], residual + no_fall[k]
+                residuals[k], scores[k] = residual, rising
+                highest, lowest = larger(highest, rising), smaller(lowest, falling)
+
+        free, summed = 0, 0.0
+        for k in order:
+            if no_rise[k] == no_fall[k] == 0:
+                free, summed = free + 1, summed + residuals[k]
+        offsets[cost] = summed / free if free else (highest + lowest) / 2
+    return offsets
+
+
+@compiled()
+def _bars(weight: float, limit: float) -> tuple[float, float]:
+    """What keeps a weight from rising, and from falling: 0 if nothing does."""
+    return (
+        0.0 if weight < larger(limit, 0.0) else _BARRED,
+        0.0 if weight > smaller(limit, 0.0) else _BARRED,
+    )
+
+
+@compiled()
+def _admit(
+    active: int,
+    limit: np.ndarray,
+    weight: np.ndarray,
+    residuals: np.ndarray,
+    no_rise: np.ndarray,
+    no_fall: np.ndarray,
+    scores: np.ndarray,
+    order: np.ndarray,
+    place: np.ndarray,
+) -> tuple[float, float]:
+    """Bar all but the first `active` weights; the highest residual to rise and lowest to fall."""
+    highest, lowest = -_BARRED, _BARRED
+    for at in range(len(order)):
+        k = order[at]
+        no_rise[k], no_fall[k] = _bars(weight[k], limit[k]) if at < active else (_BARRED, _BARRED)
+        place[k], scores[k] = at, residuals[k] - no_rise[k]
+        highest, lowest = larger(highest, scores[k]), smaller(lowest, residuals[k] + no_fall[k])
+    return highest, lowest
+
+
+@compiled()
+def _recompute(
+    active: int,
+    kernel: np.ndarray,
+    rows: np.ndarray,
+    limit: np.ndarray,
+    weight: np.ndarray,
+    limited: np.ndarray,
+    order: np.ndarray,
+    residuals: np.ndarray,
+) -> None:
+    """Round the residuals that were set aside as libsvm does, since rounding decides near ties."""
+    count, free = len(order), 0
+    for k in range(count):
+        free += weight[k] != 0 and weight[k] != limit[k]
+    by_rows = free * count > 2 * active * (count - active)
+    for k in order[active:]:
+        residuals[k] = (1.0 if limit[k] > 0 else -1.0) - limited[k]
+    for other in order[:active]:
+        if weight[other] != 0 and weight[other] != limit[other]:
+            for k in order[active:]:
+                a, b = (k, other) if by_rows else (other, k)
+                residuals[k] -= weight[other] * kernel[rows[a], rows[b]]
+
+
+@compiled()
+def _shrink(
+    active: int,
+    highest: float,
+    lowest: float,
+    limit: np.ndarray,
+    weight: np.ndarray,
+    residuals: np.ndarray,
+    order: np.ndarray,
+) -> int:
+    """Move to the end of `order` the weights that are pressed against a bound; how many remain."""
+
+    def settled(k: int) -> bool:
+        no_rise, no_fall = _bars(weight[k], limit[k])
+        return residuals[k] > highest if no_rise else no_fall > 0 and residuals[k] < lowest
+
+    at = 0
+    while at < active:
+        if settled(order[active - 1]):
+            active -= 1
+        elif settled(order[at]):
+            order[at], order[active - 1] = order[active - 1], order[at]
+        else:
+            at += 1
+    return active
