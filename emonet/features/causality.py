@@ -2,6 +2,7 @@
 
 Each signal's past is made orthonormal once (QR). One product of those bases then holds all that
 the regressions of every pair need, and stays accurate for nearly collinear, band-limited signals.
+On a CPU, `causality_loops` does the steps before and after that product.
 """
 
 import math
@@ -11,7 +12,7 @@ import torch
 from torch import Tensor
 
 from emonet.errors import EmonetError, require_number
-from emonet.features.tensors import Signal, as_tensor, double, in_chunks
+from emonet.features.tensors import Signal, as_tensor, double, in_chunks, takes_compiled_loops
 
 Order = int | Literal["bic"]
 ORDER = 5
@@ -109,13 +110,22 @@ def working_bytes(signals: int, samples: int, lags: int) -> int:
 def factorise(x: Tensor, lags: int) -> Past:
     """Factorise signals of shape (batch, signals, samples), in float64."""
     x = double(x)
-    shifts = x.unfold(-1, x.shape[-1] - lags, 1)
-    columns = shifts[..., [*reversed(range(lags)), lags], :]
-    columns = columns - columns.mean(-1, keepdim=True)
-    basis = _orthonormalise(columns, _NEGLIGIBLE * x.norm(dim=-1)[..., None, None])
-    present = (columns[..., -1:, :] @ basis.mT)[..., 0, :]
-    present = torch.nn.functional.normalize(present, dim=-1, eps=1e-300)
-    return Past(basis.transpose(1, 2).contiguous(), present)
+    batch, signals, samples = x.shape
+    if takes_compiled_loops(x):
+        from emonet.features import causality_loops
+
+        basis = x.new_empty(batch, lags + 1, signals, samples - lags)
+        present = x.new_zeros(batch, signals, lags + 1)
+        causality_loops.factorise(
+            x.contiguous().numpy(), _NEGLIGIBLE, basis.numpy(), present.numpy()
+        )
+    else:
+        columns = x.unfold(-1, samples - lags, 1)[..., [*reversed(range(lags)), lags], :]
+        columns = columns - columns.mean(-1, keepdim=True)
+        basis = _orthonormalise(columns, _NEGLIGIBLE * x.norm(dim=-1)[..., None, None])
+        present = (columns[..., -1:, :] @ basis.mT)[..., 0, :]
+        basis = basis.transpose(1, 2).contiguous()
+    return Past(basis, torch.nn.functional.normalize(present, dim=-1, eps=1e-300))
 
 
 def _orthonormalise(rows: Tensor, least: Tensor) -> Tensor:
@@ -136,21 +146,43 @@ def _orthonormalise(rows: Tensor, least: Tensor) -> Tensor:
 def between(first: Past, second: Past, bic: bool) -> Causality:
     """Both directions between two sets of signals. Pass one set twice for the pairs within it."""
     batch, rows, signals, _ = first.basis.shape
-    products = first.basis.flatten(1, 2) @ second.basis.flatten(1, 2).mT
+    products = _products(first.basis.flatten(1, 2), second.basis.flatten(1, 2))
     cosines = products.unflatten(2, (rows, -1)).unflatten(1, (rows, signals))
     if bic:
         return _at_best_order(cosines.permute(0, 2, 4, 1, 3), first, second)
-    forward = _at_full_order(cosines.permute(1, 3, 0, 2, 4))
+    forward = _at_full_order(cosines, backward=False)
     order = torch.full((batch,), rows - 1, device=forward.device)
     if first is second:
         forward.diagonal(dim1=-2, dim2=-1).zero_()
         return Causality(forward, forward, order)
-    return Causality(forward, _at_full_order(cosines.permute(3, 1, 0, 4, 2)), order)
+    return Causality(forward, _at_full_order(cosines, backward=True).mT, order)
 
 
-def _at_full_order(cosines: Tensor) -> Tensor:
-    """Causality from the cosines between bases, shape (source's rows, target's rows, *pairs).
+def _products(a: Tensor, b: Tensor) -> Tensor:
+    if takes_compiled_loops(a):
+        # NumPy sees when the two are one array, and computes only half of the product.
+        return torch.from_numpy(a.numpy() @ b.numpy().mT)
+    return a @ b.mT
 
+
+def _at_full_order(cosines: Tensor, backward: bool) -> Tensor:
+    """Causality (batch, first, second) from cosines (batch, rows, first, rows, second)."""
+    if takes_compiled_loops(cosines):
+        from emonet.features import causality_loops
+
+        explained = cosines.new_zeros(cosines.shape[::2])
+        causality_loops.explain(
+            cosines.numpy(), backward, _NEGLIGIBLE, explained.flatten(1).numpy()
+        )
+    else:
+        explained = _explained(cosines.permute(*((3, 1) if backward else (1, 3)), 0, 2, 4))
+    return -torch.log1p(-explained.clamp_max(1 - _NEGLIGIBLE))
+
+
+def _explained(cosines: Tensor) -> Tensor:
+    """The share of a target's residual that a source explains.
+
+    `cosines` has the shape (source's rows, target's rows, *pairs).
     Pairs come last, so that each step of the elimination is one long vector operation: several
     times faster than a batch of tiny Cholesky factorisations.
     """
@@ -169,7 +201,7 @@ def _at_full_order(cosines: Tensor) -> Tensor:
         scaled = row * torch.where(pivot > _NEGLIGIBLE, 1 / pivot, 0.0)
         explained.addcmul_(row[-1], scaled[-1])
         system[at + 1 :, at + 1 :].addcmul_(row[:-1, None], scaled[None], value=-1)
-    return -torch.log1p(-explained.clamp_max(1 - _NEGLIGIBLE))
+    return explained
 
 
 def _at_best_order(cosines: Tensor, first: Past, second: Past) -> Causality:

@@ -4,13 +4,17 @@ import torch
 from torch import Tensor
 
 from emonet.errors import EmonetError, require_number
-from emonet.features.tensors import Signal, as_tensor, full_precision, in_chunks
+from emonet.features.tensors import (
+    Signal,
+    as_tensor,
+    full_precision,
+    in_chunks,
+    takes_compiled_loops,
+)
 
 DEFAULT_KMAX = 10
 # A signal with no steps at all is measured as a line of this slope.
 _LEAST_SLOPE = 1e-30
-# Each chunk is read once per lag, so it should fit in a core's own cache.
-_COPIES_PER_CHUNK = 20
 
 
 def higuchi_fd(x: Signal, kmax: int = DEFAULT_KMAX) -> Tensor:
@@ -37,22 +41,32 @@ def higuchi_fd(x: Signal, kmax: int = DEFAULT_KMAX) -> Tensor:
             f"kmax={kmax} needs at least {2 * kmax} samples, but the signal has {samples}."
             " Lower kmax, or give longer windows with time as the last axis."
         )
-    weights = {k: _step_weights(samples, k, x) for k in range(1, kmax + 1)}
-
-    def mean_steps(rows: Tensor) -> Tensor:
-        steps = [(rows[:, k:] - rows[:, :-k]).abs_() @ weight for k, weight in weights.items()]
-        return torch.stack(steps, dim=-1)
-
     lags = torch.arange(1, kmax + 1, dtype=x.dtype, device=x.device)
     centred = lags.log().mean() - lags.log()
     with full_precision(x.device):
-        steps = in_chunks(mean_steps, x, 1, _COPIES_PER_CHUNK * samples * x.element_size())
-        lengths = steps.maximum(_LEAST_SLOPE * lags) / lags.square()
+        lengths = _mean_steps(x, kmax).maximum(_LEAST_SLOPE * lags) / lags.square()
         return (lengths / lengths[..., :1]).log() @ (centred / centred.square().sum())
 
 
-def _step_weights(samples: int, k: int, like: Tensor) -> Tensor:
-    """Weights on the steps x[i + k] − x[i] that average within each start, then over starts."""
-    start = torch.arange(samples - k, device=like.device) % k
-    steps_from_start = (samples - 1 - start) // k
-    return 1 / (k * steps_from_start).to(like.dtype)
+def _mean_steps(x: Tensor, kmax: int) -> Tensor:
+    """The mean of |x[i + k] − x[i]| within each start, then over starts; shape (..., kmax)."""
+    samples = x.shape[-1]
+    lags = torch.arange(1, kmax + 1, device=x.device)[:, None]
+    starts = torch.arange(samples, device=x.device) % lags
+    weights = 1 / (lags * ((samples - 1 - starts) // lags)).to(x.dtype)
+    if takes_compiled_loops(x):
+        from emonet.features.higuchi_loops import add_steps
+
+        rows = x.reshape(-1, samples).contiguous()
+        steps = x.new_zeros(len(rows), kmax)
+        add_steps(rows.numpy(), weights.numpy(), steps.numpy())
+        return steps.reshape(*x.shape[:-1], kmax)
+
+    def mean_steps(rows: Tensor) -> Tensor:
+        steps = [
+            (rows[:, k:] - rows[:, :-k]).abs_() @ weight[:-k]
+            for k, weight in enumerate(weights, start=1)
+        ]
+        return torch.stack(steps, dim=-1)
+
+    return in_chunks(mean_steps, x, 1, 2 * samples * x.element_size())

@@ -30,6 +30,11 @@ def double(x: Tensor) -> Tensor:
     return (x.cpu() if x.device.type == "mps" else x).double()
 
 
+def takes_compiled_loops(x: Tensor) -> bool:
+    """Compiled loops read a tensor as an array: on the CPU, and with no gradient to pass on."""
+    return x.device.type == "cpu" and not x.requires_grad
+
+
 def outside_mps(function: Callable[[Tensor], Tensor], x: Tensor) -> Tensor:
     """`function(x)`, computed on the CPU for Apple's MPS, which lacks much linear algebra."""
     return function(x.cpu()).to(x.device) if x.device.type == "mps" else function(x)

@@ -57,6 +57,21 @@ def test_granger_equals_statsmodels_at_any_order_and_length(order, spare, seed):
     np.testing.assert_allclose(granger(x, order), reference(x, order), atol=1e-7)
 
 
+@pytest.mark.parametrize("bic", [False, True])
+@pytest.mark.parametrize("lags", [1, 5])
+def test_the_compiled_loops_equal_the_torch_path_of_other_devices(lags, bic, monkeypatch):
+    low, high = stft_bands(noise(2, 5, 384), 128, BANDS)[:, :2].unbind(1)
+    low[:, 1], low[:, 2] = 0.0, 3 * low[:, 0]
+
+    def both_ways():
+        first, second = factorise(low, lags), factorise(high[:, :3], lags)
+        return between(first, first, bic), between(first, second, bic)
+
+    compiled = both_ways()
+    monkeypatch.setattr("emonet.features.causality.takes_compiled_loops", lambda x: False)
+    torch.testing.assert_close(compiled, both_ways(), rtol=0, atol=1e-8)
+
+
 def test_a_planted_drive_has_its_direction_and_closed_form_strength():
     values = granger(driven(lag=2, samples=50_000), 3)
     assert values[0, 1] == pytest.approx(np.log(1 + 0.8**2), abs=0.02)

@@ -20,6 +20,15 @@ def test_the_dimension_matches_antropy(samples, kmax):
     np.testing.assert_allclose(higuchi_fd(x.astype(np.float32), kmax), expected, atol=1e-4)
 
 
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
+def test_the_compiled_loop_equals_the_torch_path_which_passes_gradients_on(dtype):
+    x = torch.randn(3, 2, 101, dtype=dtype, generator=torch.Generator().manual_seed(0)).cumsum(-1)
+    x[0, 0], x[1, 1, 50] = 7.0, torch.nan
+    in_torch = higuchi_fd(x.clone().requires_grad_())
+    assert in_torch.requires_grad
+    torch.testing.assert_close(higuchi_fd(x), in_torch.detach(), equal_nan=True)
+
+
 def test_a_line_gives_one_a_random_walk_one_and_a_half_and_white_noise_two():
     noise = np.random.default_rng(0).normal(size=20_000)
     x = np.stack([np.arange(20_000.0), noise.cumsum(), noise])
