@@ -14,6 +14,8 @@ from emonet.training import run_folder
 from emonet.training.experiment import Experiment
 from emonet.training.options import Options
 
+_BYTES_PER_PICTURE = 2**28
+
 
 def train(composed: DictConfig, out: Path, in_sweep: bool = False) -> float:
     """Run, report, and return the primary balanced accuracy."""
@@ -30,4 +32,5 @@ def carry_out(options: Options, out: Path, shown: bool = True) -> tuple[Run, Res
         experiment.prepare()
         with run_folder.claimed(out):
             run = experiment.run()
-            return run, write_run_files(run, out, track, options.pictures)
+            with options.machine.sharing(_BYTES_PER_PICTURE) as jobs:
+                return run, write_run_files(run, out, track, options.pictures, jobs)
