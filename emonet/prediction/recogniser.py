@@ -16,7 +16,7 @@ import torch
 from emonet.datamodules.pipeline import TrialWindows
 from emonet.errors import EmonetError, require_number
 from emonet.evaluation.columns import probability_columns
-from emonet.io.gaze import read_gaze
+from emonet.io.gaze import has_gaze, read_gaze
 from emonet.io.recording import Hints, read_recordings
 from emonet.io.stream_labels import electrodes_of
 from emonet.prediction.checkpoint import Checkpoint
@@ -91,6 +91,7 @@ class Recogniser:
         Args:
             recording: A path or an `mne.io.Raw`, in any channel order and at any rate.
             gaze: An eye-tracker file that starts with the recording, if the model needs one.
+                An XDF recording may hold its own.
             baseline: A resting recording, if the model needs one.
             context: Make each row the mean over the windows that ended in the last so many seconds.
             prepared: The recording has already had what the training data's authors did.
@@ -162,6 +163,9 @@ class Recogniser:
         is_path = isinstance(recording, str | PathLike)
         parts = _read(recording, hints)
         name = str(recording) if is_path else parts[0].name
+        if gaze is None and self.needs_gaze and is_path and has_gaze(Path(name)):
+            gaze = name
+        read_own_gaze = partial(read_gaze, variable=hints.variable)
         for what, given, needed in (
             ("gaze", gaze, self.needs_gaze),
             ("baseline", baseline, self.needs_baseline),
@@ -177,7 +181,7 @@ class Recogniser:
             Trial(
                 TrialInfo(name, "1", str(number)),
                 Stretch(part),
-                None if gaze is None else partial(read_gaze, Path(gaze), part.start),
+                None if gaze is None else partial(read_own_gaze, Path(gaze), part.start),
                 None if baseline is None else rest,
             )
             for number, part in enumerate(parts, start=1)
