@@ -72,11 +72,11 @@ def live(
             def deliver(rows: pd.DataFrame) -> None:
                 if rows.empty:
                     return
-                if rows_file:
-                    rows_file.append(rows)
                 if publisher:
                     for stamp, p in zip(rows["timestamp"], rows[shares].to_numpy(), strict=True):
                         publisher.send(p, source.local_time(stamp))
+                if rows_file:
+                    rows_file.append(rows)
                 display.show(rows.to_dict("records"), running.electrodes)
 
             try:

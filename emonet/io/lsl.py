@@ -22,7 +22,7 @@ log = logging.getLogger("emonet")
 
 PUBLISHED_NAME = "emonet"
 _SEARCHES, _SECONDS_PER_SEARCH = 4, 1.0
-_SECONDS_TO_ANSWER = 5.0
+_SECONDS_TO_ANSWER, _SECONDS_TO_RECONNECT = 5.0, 15.0
 _SECONDS_PER_PULL, _SAMPLES_PER_PULL = 0.1, 1024
 _SECONDS_TO_SETTLE_UNIT = 1.0
 _MOST_LISTED = 20
@@ -124,7 +124,7 @@ class LslSource:
         return samples[timed][:, self._rows].T.astype(float), stamps[timed]
 
     def _look_again(self) -> None:
-        """Take up a sender that has started again under the same name."""
+        """Take up a sender that has come back under the same name."""
         same = [
             each
             for each in library().resolve_streams(_SECONDS_PER_SEARCH / 2)
@@ -132,7 +132,11 @@ class LslSource:
         ]
         own = [each for each in same if _text(each.source_id) == _text(self._found.source_id)]
         found = own or same
-        if len(found) != 1 or (found[0].uid() == self._found.uid() and not self._lost):
+        if len(found) != 1 or (not self._lost and self._inlet.samples_available()):
+            return
+        # After a network fault, a connection can be dead without either end being told.
+        stale = time.monotonic() - max(self._heard, self._opened) > _SECONDS_TO_RECONNECT
+        if found[0].uid() == self._found.uid() and not (self._lost or stale):
             return
         try:
             inlet, labels, units = self._open(found[0])
@@ -153,7 +157,10 @@ class LslSource:
         count = found.channel_count()
         limits.require_within(self.name, count, limits.MOST_SIGNALS, "signals")
         limits.require_within(self.name, found.nominal_srate(), limits.HIGHEST_RATE, "Hz")
-        inlet = library().StreamInlet(found, max_buflen=60 if self._rate(found) > 2000 else 360)
+        seconds_kept = 60 if self._rate(found) > 2000 else 360
+        # liblsl's own recovery would take up a sender whose channels have changed places.
+        inlet = library().StreamInlet(found, max_buflen=seconds_kept, recover=False)
+        self._opened = time.monotonic()
         try:
             described = inlet.info(_SECONDS_TO_ANSWER)
             inlet.open_stream(_SECONDS_TO_ANSWER)
