@@ -14,6 +14,8 @@ log = logging.getLogger("emonet")
 
 _MOST_BROKEN = 0.02
 _MOST_REPEATED = 0.2
+# A row that a spreadsheet adds below the samples has a number under `time` too, but no time.
+_SUMMARIES = frozenset({"total", "totals", "sum", "mean", "average"})
 # Validity is on Tobii's scale, where 0 is best.
 _CODES = {
     "validity": {"true": "0", "false": "4", "valid": "0", "invalid": "4"},
@@ -119,6 +121,7 @@ def read_samples(
         values, broken = table.numbers(block, [columns[key] for key in keys])
         samples.problems += broken.values()
         values[np.abs(values) > 1e30] = np.nan
+        values[[cells[0].strip().lower() in _SUMMARIES for _, cells in block], 0] = np.nan
         is_sample = np.isfinite(values[:, 0])
         for untimed in np.flatnonzero(~is_sample & np.isfinite(values).any(axis=1)):
             samples.problems.append(

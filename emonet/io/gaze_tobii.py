@@ -115,7 +115,7 @@ def _keep_tracker_rows(samples: Samples, is_recent: bool) -> None:
     elif validities and is_recent:
         # The tracker rates every sample, even a lost one.
         positions = [values[f"x{side}"] for side in sides_of(values)]
-        samples.keep(np.isfinite([*validities, *positions]).any(axis=0))
+        samples.keep(np.isfinite([*validities, *positions]).sum(axis=0) > 0)
 
 
 def _tick(time: np.ndarray) -> float:

@@ -22,6 +22,8 @@ _OF_MARKERS = re.compile("marker|event|trig|stim|annot")
 _TRIGGER = re.compile(r"trig(ger)?(s|stream|\d)?|status|markers?|stim?( ?014)?", re.IGNORECASE)
 # A marker that is sent as the recording starts may precede the first sample by this much.
 _EARLY_SECONDS = 0.1
+# Gaps take memory but no bytes of the file. This is an hour of 64 electrodes at 1,000 Hz.
+_MOST_LOST_VALUES = 250_000_000
 
 
 def open_xdf(path: Path, hints: Hints, name: str) -> Signals:
@@ -30,8 +32,8 @@ def open_xdf(path: Path, hints: Hints, name: str) -> Signals:
     stream = eeg_stream(file, hints.variable)
     timeline = timeline_of(file, stream)
     samples = int(timeline.places[-1]) + 1
-    count = samples * len(stream.channels)
-    limits.require_within(name, count, limits.MOST_VALUES, "values with its gaps")
+    lost = (samples - len(timeline.places)) * len(stream.channels)
+    limits.require_within(name, lost, _MOST_LOST_VALUES, "lost values", "Check its timestamps.")
     seconds = samples / timeline.sfreq
     if file.ends_early:
         log.warning(f"{name} ends early or is broken after {seconds:g} s. Those are read.")

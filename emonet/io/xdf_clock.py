@@ -121,7 +121,8 @@ def _next_losses(lag: np.ndarray, excess: np.ndarray, width: int, least: float) 
     strength = np.where(lasts, excess, 0)
     found = np.zeros(len(excess))
     last = -width
-    for at in np.flatnonzero(lasts & (strength == maximum_filter1d(strength, 2 * width + 1))):
+    is_longest = strength == maximum_filter1d(strength, 2 * width + 1)
+    for at in np.flatnonzero(lasts & is_longest).tolist():
         if at - last >= width and _median_rise(lag, at, width) > least / 2:
             found[at], last = min(max(round(rise[at]), 1), 1e12), at
     return found

@@ -87,7 +87,7 @@ class XdfFile:
             import pyxdf
         except ImportError:
             raise EmonetError(
-                f'{self.name} is XDF, which needs the package pyxdf: pip install ".[xdf]" in the clone.'
+                f'{self.name} is XDF, which needs pyxdf: pip install ".[xdf]" in the clone.'
             ) from None
         count = stream.samples * len(stream.channels)
         limits.require_within(self.name, count, limits.MOST_VALUES, "values")

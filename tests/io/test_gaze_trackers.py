@@ -205,8 +205,15 @@ def test_smi_gives_its_screen_distance_and_messages(tmp_path):
 def test_unknown_titles_are_not_split_at_their_spaces(tmp_path):
     titles = ["Time", "Head X", "Head Y", *(f"m{at}" for at in range(9))]
     rows = [dict.fromkeys(titles, 500 + at) | {"Time": at / 100} for at in range(50)]
-    with pytest.raises(EmonetError, match="not a gaze table.*Head X"):
+    with pytest.raises(EmonetError, match=r"not a gaze table.*Head X"):
         read_track(write_rows(tmp_path / "a.tsv", rows))
+
+
+def test_a_row_of_totals_is_no_sample(tmp_path, caplog):
+    rows = studio_3_rows()
+    rows.append(rows[-1] | {"RecordingResolution": "Total", "RecordingTimestamp": 478000})
+    assert_is_the_gaze(read_track(write_rows(tmp_path / "a.tsv", rows)).gaze, 60, 4)
+    assert "row 242" in caplog.text
 
 
 def test_a_validity_of_false_is_a_lost_sample(tmp_path):
