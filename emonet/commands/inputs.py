@@ -8,15 +8,19 @@ from emonet.datasets.table import TableDataset
 from emonet.errors import EmonetError
 from emonet.io.recording import Hints
 
+_RECORDING_FOLDERS = (".mff", ".mefd", ".ds")
+
 
 def dataset_at(path: Path, hints: Hints, require_labels: bool) -> Dataset | None:
     """The data set or trial table there, or None for a recording."""
+    if path.suffix.lower() in _RECORDING_FOLDERS:
+        return None
     dataset = detect(path)
     if isinstance(dataset, TableDataset):
         return TableDataset(dataset.path, **vars(hints), require_labels=require_labels)
     if dataset is None and path.is_dir():
         raise EmonetError(
             f"{path} is not a data set that emonet knows, and holds no trial table. Name a"
-            " recording, or list the recordings in a table with the columns file, subject, label."
+            " recording, or draft a table of them: emonet inspect FOLDER --table trials.csv"
         )
     return dataset

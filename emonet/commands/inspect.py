@@ -1,17 +1,20 @@
-"""`emonet inspect`: what a recording, a table, a data set or a checkpoint holds."""
+"""`emonet inspect`: what a recording, a gaze file, a table, a data set or a checkpoint holds."""
 
+import os
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from emonet.commands.draft import write_draft
 from emonet.commands.inputs import dataset_at
+from emonet.commands.inspect_file import describe_gaze, describe_recording, listed, show_fields
 from emonet.datasets.base import Dataset, Source
 from emonet.errors import EmonetError, raise_problems
-from emonet.io.recording import Hints, read_header, read_recordings
-from emonet.preprocess.quality import FAULTS, find_damage, lost_samples
+from emonet.io.gaze import is_gaze_file
+from emonet.io.recording import Hints
 from emonet.runtime.imports import importable
 from emonet.runtime.notices import captured_notices
 from emonet.runtime.terminal import progress, say, show_rows
@@ -19,53 +22,24 @@ from emonet.trial import Skipped, TrialInfo
 
 _CHECKPOINT_SUFFIXES = (".ckpt", ".pt", ".pth")
 _MOST_NOTES = 10
-# In µV; scalp EEG outside it most likely has the wrong unit.
-_PLAUSIBLE_DEVIATION = (0.5, 2000.0)
 
 
-def inspect(path: Path, trust: bool = False, **hints: Any) -> None:
-    if not path.exists():
+def inspect(path: Path, trust: bool = False, table: Path | None = None, **hints: Any) -> None:
+    """Describe whatever is at `path`, or with `table` draft a trial table of its recordings."""
+    # A link to a file that is not downloaded yet is explained by its reader.
+    if not os.path.lexists(path):
         raise EmonetError(f"{path}: no such file or folder. Check the path.")
     stated = Hints(**hints)
-    if path.suffix.lower() in _CHECKPOINT_SUFFIXES:
+    if table is not None:
+        write_draft(path, table, stated)
+    elif path.suffix.lower() in _CHECKPOINT_SUFFIXES:
         _checkpoint(path, trust)
+    elif stated.channels is None and stated.variable is None and is_gaze_file(path):
+        describe_gaze(path)
     elif dataset := dataset_at(path, stated, require_labels=True):
         _dataset(path, dataset)
     else:
-        _recording(path, stated)
-
-
-def _recording(path: Path, hints: Hints) -> None:
-    header = read_header(path, hints)
-    with captured_notices() as notes:
-        parts = read_recordings(path, hints)
-    damages = [find_damage(part.data, part.sfreq) for part in parts]
-    seconds = np.sum([each.samples.sum(axis=1) for each in damages], axis=0) / header.sfreq
-    faults = [f"{at:.1f} s {fault}" for fault, at in zip(FAULTS, seconds, strict=True) if at]
-    dead = dict.fromkeys(header.channels[at] for each in damages for at in each.dead)
-    faults += [f"no signal on {', '.join(dead)}"] * bool(dead)
-    deviations = np.ma.concatenate(
-        [np.ma.masked_where(lost_samples(part.data), part.data).std(axis=1) for part in parts]
-    ).compressed()
-    typical = float(np.median(deviations)) if deviations.size else 0.0
-    events = Counter(each.description for each in header.annotations)
-    _fields(
-        {
-            "Recording": path,
-            f"Electrodes ({len(header.channels)})": _listed(header.channels),
-            f"Ignored ({len(header.ignored)})": _listed(header.ignored),
-            "Rate": f"{header.sfreq:g} Hz",
-            "Duration": f"{header.duration:g} s"
-            + f" in each of {header.epochs} epochs" * bool(header.epochs),
-            "Amplitude": f"{typical:.3g} µV (the median electrode's standard deviation)",
-            "Quality": _listed(faults, "no flat, clipped or non-finite stretch"),
-            "Annotations": _listed(f"{name} × {count}" for name, count in events.most_common(12)),
-        }
-    )
-    for note in notes:
-        say(f"Note: {note}")
-    if not _PLAUSIBLE_DEVIATION[0] <= typical <= _PLAUSIBLE_DEVIATION[1]:
-        say("Warning: that amplitude is unusual for scalp EEG. Check the file's unit.")
+        describe_recording(path, stated)
 
 
 def _dataset(path: Path, dataset: Dataset) -> None:
@@ -85,11 +59,11 @@ def _dataset(path: Path, dataset: Dataset) -> None:
     raise_problems(problems)
     infos = [each for each in found if isinstance(each, TrialInfo)]
     layout, notices = common_layout(layouts, None)
-    _fields(
+    show_fields(
         {
             "Data": f"data={dataset.name} data.path={getattr(dataset, 'path', path)}",
             "Trials": f"{len(infos)}, of {len({info.subject for info in infos})} subjects",
-            f"Electrodes ({len(layout.channels)})": _listed(layout.channels),
+            f"Electrodes ({len(layout.channels)})": listed(layout.channels),
             "Rate": f"{layout.sfreq:g} Hz",
             "Gaze": "yes" if layout.gaze else "no",
         }
@@ -139,13 +113,12 @@ def _target(infos: list[TrialInfo], labelling: Any) -> None:
     if len(classes) > 1:
         # Two windows stand for a trial's many.
         plans = possible_protocols(WindowIndex.of(infos, [np.zeros(2)] * len(infos), labelling))
-    described = (
-        name
-        + " (leaky)" * (name == "window")
-        + f" ({len(plan.units)} of {len(subjects)} subjects)" * bool(plan.skipped)
-        for name, plan in plans.items()
-    )
-    say(f"Possible protocols: {_listed(described)}.")
+    described = []
+    for name, plan in plans.items():
+        leaky = " (leaky)" if name == "window" else ""
+        partly = f" ({len(plan.units)} of {len(subjects)} subjects)" if plan.skipped else ""
+        described.append(name + leaky + partly)
+    say(f"Possible protocols: {listed(described)}.")
 
 
 def _checkpoint(path: Path, trust: bool) -> None:
@@ -156,15 +129,16 @@ def _checkpoint(path: Path, trust: bool) -> None:
     checkpoint = recogniser.checkpoint
     training, record = checkpoint.training, checkpoint.pipeline.record()
     rated = "" if training["target"] == "label" else f", high above {training['threshold']:g}"
-    companions = ["--gaze"] * recogniser.needs_gaze + ["--baseline"] * recogniser.needs_baseline
-    _fields(
+    needs = {"--gaze": recogniser.needs_gaze, "--baseline": recogniser.needs_baseline}
+    companions = [flag for flag, is_needed in needs.items() if is_needed]
+    show_fields(
         {
             "Checkpoint": f"{path}, written by emonet {training['version']}",
-            "Predicts": f"{training['target']}: {_listed(recogniser.classes)}{rated}",
-            f"Needs electrodes ({len(recogniser.channels)})": _listed(recogniser.channels),
-            "Also needs": _listed(companions, "nothing"),
+            "Predicts": f"{training['target']}: {listed(recogniser.classes)}{rated}",
+            f"Needs electrodes ({len(recogniser.channels)})": listed(recogniser.channels),
+            "Also needs": listed(companions, "nothing"),
             "Rate": f"{recogniser.sfreq:g} Hz; other rates are resampled",
-            "Preprocessing": _listed(
+            "Preprocessing": listed(
                 (
                     f"{key}={at}"
                     for key, at in record["preprocess"].items()
@@ -177,7 +151,7 @@ def _checkpoint(path: Path, trust: bool) -> None:
             f" {'simulated data' if training['simulated'] else 'data=' + training['data']}, with"
             f" protocol={training['protocol']} and seed={training['seed']}",
             "Subjects seen": "; ".join(
-                f"{_listed(names)} ({data})" for data, names in training["subjects"].items()
+                f"{listed(names)} ({data})" for data, names in training["subjects"].items()
             ),
         }
     )
@@ -187,13 +161,4 @@ def _settings(config: Mapping[str, Any]) -> str:
     given = (
         f"{key}={value}" for key, value in config.items() if key != "_target_" and value is not None
     )
-    return f"{config['_target_'].rpartition('.')[2]}, {_listed(given)}"
-
-
-def _listed(items: Iterable[str], otherwise: str = "none") -> str:
-    return ", ".join(items) or otherwise
-
-
-def _fields(fields: Mapping[str, object]) -> None:
-    for name, value in fields.items():
-        say(f"{name}: {value}")
+    return f"{config['_target_'].rpartition('.')[2]}, {listed(given)}"

@@ -1,10 +1,13 @@
 import logging
 
 import numpy as np
+import pytest
 
 from tests.layouts import write_deap, write_edf, write_mahnob
 from tests.processes import printed, refusal
+from tests.recordings import raw_of
 from tests.runs import TINY, train
+from tests.trackers import EXPORTS, write_eyelink
 
 
 def test_a_recording_shows_its_electrodes_rate_amplitude_and_faults(tmp_path, capsys):
@@ -54,3 +57,36 @@ def test_a_checkpoint_shows_what_it_needs_and_how_it_was_trained(tmp_path, capsy
 def test_an_unknown_path_is_refused(tmp_path, capsys):
     assert "no such file" in refusal(capsys, "inspect", tmp_path / "absent.edf")
     assert "not a data set" in refusal(capsys, "inspect", tmp_path)
+
+
+def test_a_recording_lists_its_gaps_and_events(tmp_path, capsys):
+    data = np.random.default_rng(0).normal(0, 20, (2, 10 * 128))
+    data[:, 256:448] = np.nan
+    raw = raw_of(data, channels=["Cz", "Pz"])
+    raw.annotations.append([1, 5, 7.25], [0, 2, 0], ["cue", "clip", "cue"])
+    raw.save(tmp_path / "a_raw.fif", verbose="error")
+    text = printed(capsys, "inspect", tmp_path / "a_raw.fif")
+    assert "Gaps: 1, of 1.5 s in all: 2 to 3.5 s" in text
+    assert "Events: 3 cue × 2 at 1, 7.25 s clip × 1 at 5 s, lasting 2 s" in text
+
+
+def test_drift_casts_no_doubt_on_the_unit(tmp_path, capsys):
+    time = np.arange(100 * 128) / 128
+    data = np.tile(10 * np.sin(2 * np.pi * 10 * time) + 8000 * (time > 50), (2, 1))
+    raw_of(data, channels=["Cz", "Pz"]).save(tmp_path / "a_raw.fif", verbose="error")
+    text = printed(capsys, "inspect", tmp_path / "a_raw.fif")
+    assert "Amplitude: 7.07 µV" in text and "unusual" not in text
+
+
+@pytest.mark.parametrize("kind", EXPORTS)
+def test_every_trackers_export_is_described_as_gaze(tmp_path, capsys, kind):
+    text = printed(capsys, "inspect", EXPORTS[kind](tmp_path, rate=50))
+    for fact in (f"({kind})", "50 Hz", "Duration: 4 s", "3.0% of 200 samples", "median 3 and 3.2"):
+        assert fact in text
+
+
+def test_a_gaze_file_shows_its_eyes_screen_pauses_and_messages(tmp_path, capsys):
+    path = write_eyelink(tmp_path / "a.asc", eyes="LEFT\tRIGHT", blocks=[(0, 1), (3, 1)])
+    text = printed(capsys, "inspect", path)
+    for fact in ("Eyes: two", "1024 × 768", "in all: 1 to 3 s", "clip shown × 2 at 0.1, 3.1 s"):
+        assert fact in text

@@ -176,7 +176,7 @@ def _gaze_warnings(summaries: Mapping[str, np.ndarray]) -> Iterator[str]:
     if saccades > _MOST_SACCADES_PER_FIXATION * fixations >= _LEAST_EVENT_RATE:
         yield (
             f"{saccades:.1f} saccades were found per second, but only {fixations:.1f} fixations:"
-            " the tracker's noise passes for saccades. Raise features.saccade_speed, say to 100."
+            " the tracker's noise passes for saccades. Raise features.saccade_speed."
         )
     for events, rates in zip(("fixations", "saccades"), summaries["gaze_rates"].T, strict=True):
         if rates.mean() < _LEAST_EVENT_RATE:
