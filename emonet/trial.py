@@ -17,6 +17,8 @@ class Recording:
         channels: Standard electrode names, one per row.
         name: What messages call it, usually the file's name.
         start: Seconds from the start of the file to the first sample; 0 but for epochs.
+        gaps: The start and end in seconds of each gap or join, which no window may span. Other
+            NaN samples are artefacts, of which a long window may hold a few.
     """
 
     data: np.ndarray
@@ -24,6 +26,7 @@ class Recording:
     channels: tuple[str, ...]
     name: str = "recording"
     start: float = 0.0
+    gaps: tuple[tuple[float, float], ...] = ()
 
     @property
     def duration(self) -> float:
@@ -81,6 +84,13 @@ class Stretch:
     def data(self) -> np.ndarray:
         return self.recording.data[..., self.samples]
 
+    def spans_gap(self, starts: np.ndarray, seconds: float) -> np.ndarray:
+        """Whether each window, in seconds from the stretch's start, reaches into a gap."""
+        sfreq = self.recording.sfreq
+        gaps = np.rint(np.reshape(self.recording.gaps, (-1, 2)) * sfreq) - self.samples.start
+        first, past = (np.rint(edge * sfreq) for edge in (starts, starts + seconds))
+        return np.searchsorted(gaps[:, 0], past) > np.searchsorted(gaps[:, 1], first, "right")
+
 
 @dataclass(frozen=True, eq=False)
 class Gaze:
@@ -114,8 +124,8 @@ class TrialInfo:
 
     Attributes:
         stimulus: The clip, picture or game shown, named alike for every subject.
-        order: Its place in the session as shown, where the trials are not listed in that order.
-            Only the ranks count; the same number on every trial means that it is unknown.
+        order: From 1; 0 where the order is unknown. Its place in the session as shown, of which
+            only the rank counts. None where the trials are listed in that order.
     """
 
     subject: str

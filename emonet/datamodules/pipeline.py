@@ -19,7 +19,7 @@ from emonet.features.bands import STANDARD_BANDS
 from emonet.features.smoothing import SMOOTHERS
 from emonet.features.tensors import as_tensor
 from emonet.io.limits import HIGHEST_RATE
-from emonet.preprocess.quality import FAULTS, find_damage
+from emonet.preprocess.quality import FAULTS, LOST, find_damage
 from emonet.preprocess.steps import Preprocess
 from emonet.runtime.storage import Arrays
 from emonet.trial import (
@@ -177,6 +177,7 @@ class Pipeline:
             )
         damage = find_damage(raw.data, raw.recording.sfreq)
         faults = damage.fault_of_windows(starts / layout.sfreq, length / layout.sfreq)
+        faults[raw.spans_gap(starts / layout.sfreq, length / layout.sfreq)] = FAULTS.index(LOST)
         left_out = Counter(FAULTS[fault] for fault in faults[faults >= 0])
         starts = starts[faults < 0]
         if not len(starts):

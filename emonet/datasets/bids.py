@@ -1,5 +1,6 @@
 """Any EEG data set in the Brain Imaging Data Structure, through mne-bids."""
 
+import logging
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -15,9 +16,15 @@ from emonet.datasets.table_file import TOLERANCE
 from emonet.errors import EmonetError, raise_problems, require_choice, require_number, suggest
 from emonet.io import limits
 from emonet.io.edf import read_edf_header
+from emonet.io.files import missing_module, require_downloaded
 from emonet.io.recording import companions, read_header, read_recordings
+from emonet.io.spans import is_artefact
 from emonet.io.text import clean, column_key, read_table
 from emonet.trial import RATINGS, Layout, Stretch, Trial, TrialInfo
+
+log = logging.getLogger("emonet")
+
+_NOT_TRIALS = ("bad_", "bad ", "boundary", "edge ")
 
 
 @dataclass(frozen=True)
@@ -26,6 +33,7 @@ class _Event:
     where: str
     onset: float
     duration: float | None
+    names: tuple[str, ...] = ()
 
 
 class Bids(Dataset):
@@ -78,6 +86,11 @@ class Bids(Dataset):
                 advice = suggest(event, sorted(seen)[:30]) if seen else "No recording has events."
                 problems.append(f"data.events: no events.tsv has '{event}'. {advice}")
         raise_problems(problems)
+        if not self.events and (bad := sorted(filter(_could_be_a_class, seen))):
+            log.warning(
+                f"The events {', '.join(bad[:10])} were taken for artefacts, not trials. "
+                "If they are trials, name all the classes in data.events."
+            )
         if not any(run.events for run in runs):
             raise EmonetError(f"{self.path}: no event has a {self.column}. Set data.column.")
         return [run.source() for run in runs if run.events]
@@ -103,8 +116,9 @@ class Bids(Dataset):
             texts = {key: text for key, text in texts.items() if text != "n/a"}
             kind = texts.get(self.column, "")
             seen.add(kind)
-            is_artefact = kind.lower().startswith(("bad_", "bad ", "boundary", "edge "))
-            if kind not in self.events if self.events else is_artefact:
+            if self.events and kind not in self.events:
+                continue
+            if not self.events and kind.lower().startswith(_NOT_TRIALS):
                 continue
             values, broken = table.numbers([row], [keys.index(key) for key in numeric])
             raise_problems(list(broken.values()))
@@ -127,7 +141,8 @@ class Bids(Dataset):
                 label = self.events.get(kind) or kind or None
                 shown = texts.get("stimulus") or texts.get("stim_file") or None
                 info = TrialInfo(place.subject, session, f"{run}#{count}", label, ratings, shown)
-                events.append(_Event(info, where, cells["onset"], duration))
+                names = (kind, texts.get("trial_type", ""))
+                events.append(_Event(info, where, cells["onset"], duration, names))
         events.sort(key=lambda event: event.onset)
         for earlier, later in pairwise(events):
             if later.onset < earlier.onset + (earlier.duration or 0) - TOLERANCE:
@@ -153,7 +168,10 @@ class _Run:
             files=(*companions(self.file), *sidecars),
             layout=self.layout,
             read=self.read,
-            settings={"spans": [[event.onset, event.duration] for event in self.events]},
+            settings={
+                "spans": [[event.onset, event.duration] for event in self.events],
+                "not_artefacts": self._bad_by_name(),
+            },
             infos=tuple(event.info for event in self.events),
         )
 
@@ -170,26 +188,36 @@ class _Run:
         return Layout(header.channels, header.sfreq)
 
     def read(self) -> Iterator[Trial]:
-        recording = read_recordings(self._raw(), name=self.file.name)[0]
+        recording = read_recordings(self._raw(), name=self.file.name, trials=self._bad_by_name())[0]
         for event in self.events:
             yield Trial(event.info, Stretch(recording, event.onset, event.duration))
+
+    def _bad_by_name(self) -> list[str]:
+        return sorted({name for event in self.events for name in event.names if is_artefact(name)})
 
     def _raw(self) -> Any:
         from mne_bids import read_raw_bids
 
         from emonet.io.mne_formats import quietly
 
+        for file in companions(self.file, even_if_missing=True):
+            require_downloaded(file, file.name)
         with quietly(self.file.name, "a BIDS recording"):
             if self.file.suffix in (".edf", ".bdf"):
                 read_edf_header(self.file, self.file.name)
             return read_raw_bids(_bids_path(self.file), verbose="critical")
 
 
+def _could_be_a_class(kind: str) -> bool:
+    """Programs write `BAD_blink`; a person may mean `bad_news`."""
+    return kind.startswith(("bad_", "bad ", "Bad_", "Bad "))
+
+
 def _bids_path(file: Path) -> Any:
     try:
         from mne_bids import get_bids_path_from_fname
     except ImportError:
-        raise EmonetError("data=bids needs mne-bids. Install emonet with its bids extra.") from None
+        raise missing_module(file.name, "mne_bids") from None
     from emonet.io.mne_formats import quietly
 
     with quietly(file.name, "a BIDS recording"):

@@ -12,7 +12,7 @@ from typing import Any
 from emonet.datasets.base import Source
 from emonet.datasets.table_rows import Named, Row
 from emonet.errors import EmonetError, raise_problems, suggest
-from emonet.io.gaze import GazeTrack, cut_gaze, read_track
+from emonet.io.gaze import GazeTrack, cut_gaze, gaze_files, has_gaze, read_track
 from emonet.io.recording import (
     Annotation,
     Header,
@@ -21,6 +21,7 @@ from emonet.io.recording import (
     read_recordings,
     read_triggers,
 )
+from emonet.io.spans import is_artefact
 from emonet.trial import Gaze, Layout, Recording, Stretch, Trial, TrialInfo
 
 log = logging.getLogger("emonet")
@@ -103,13 +104,14 @@ class TableFile:
         first = self.rows[0]
         recordings = [first.file, *(row.baseline for row in self.rows if row.baseline)]
         files = [file for named in dict.fromkeys(recordings) for file in companions(named.path)]
-        files += [row.gaze.path for row in self.rows if row.gaze]
+        files += [file for row in self.rows if row.gaze for file in gaze_files(row.gaze.path)]
         are_listed = all(map(is_one_trial, self.rows))
         settings: dict[str, Any] = {
             "hints": vars(first.hints),
             "rows": [self._placement(row) for row in self.rows],
             "others": [self._placement(row) for row in self.others],
             "allow_overlap": self.allow_overlap,
+            "not_artefacts": self._bad_by_name(),
         }
         if not are_listed:
             # Only the file tells how many trials these rows are, so their records are cached.
@@ -139,13 +141,16 @@ class TableFile:
                     problems.append(str(error))
         raise_problems(problems)
         _warn_of_pieces(cuts, header)
-        sfreq, gaze = 1.0 if header.bands else header.sfreq, any(row.gaze for row in self.rows)
+        sfreq = 1.0 if header.bands else header.sfreq
+        gaze = any(row.gaze for row in self.rows) or has_gaze(self.rows[0].file.path)
         return Layout(header.channels, sfreq, gaze=gaze, bands=header.bands)
 
     def read(self) -> Iterator[Trial]:
         first = self.rows[0]
-        load = cache(lambda file: read_recordings(file.path, first.hints, name=file.name))
-        track = cache(lambda file: read_track(file.path, file.name))
+        read = partial(read_recordings, hints=first.hints, trials=self._bad_by_name())
+        load = cache(lambda file: read(file.path, name=file.name))
+        track = cache(lambda file: read_track(file.path, file.name, variable=first.hints.variable))
+        own_gaze = first.file if has_gaze(first.file.path) else None
         recordings = load(first.file)
         if all(is_one_trial(row) and row.epoch is None for row in self.rows):
             cuts = [Cut(row, info_of(row), row.onset or 0.0, row.duration) for row in self.rows]
@@ -159,6 +164,8 @@ class TableFile:
             _check_inside(row, row.file, cut.onset, cut.duration, recording.duration)
             eeg = Stretch(recording, cut.onset, cut.duration)
             gaze = baseline = None
+            if row.gaze is None and own_gaze is not None:
+                row = replace(row, gaze=own_gaze)
             if row.gaze is not None:
                 is_shared = row.gaze.path in self.shared_gaze or uses[row.number] > 1
                 gaze = partial(_gaze, track, row, eeg, is_shared, uses[row.number] > 1)
@@ -168,6 +175,11 @@ class TableFile:
                     _baseline, (lambda _, own=recording: [own]) if same else load, row
                 )
             yield Trial(cut.info, eeg, gaze, baseline)
+
+    def _bad_by_name(self) -> list[str]:
+        """The events and labels that an annotation of the same name would mark as artefacts."""
+        names = {name for row in self.rows for name in (row.event, row.label) if name}
+        return sorted(filter(is_artefact, names))
 
     def _placement(self, row: Row) -> list[object]:
         gaze = row.gaze and [str(row.gaze.path), row.gaze_onset, row.gaze.path in self.shared_gaze]

@@ -24,7 +24,8 @@ class FileFinder:
     def find(self, name: str) -> Path | None:
         if name not in self._found:
             path = self._literal(name)
-            found = path if exists(path) else self._respelled(path)
+            # A link to a file that is not downloaded yet is explained by its reader.
+            found = path if os.path.lexists(path) else self._respelled(path)
             # A linked file keeps its own name, which tells its format and finds its companions.
             self._found[name] = found and found.parent.resolve() / found.name
         return self._found[name]

@@ -35,6 +35,10 @@ _USUAL_RATES = (
 )
 # A device's crystal and the computer's clock differ by less than this; usual rates by more.
 _CLOCK_ERROR = 0.005
+# Timestamps count from 1970 if they lie within these seconds: 2001 to 2096.
+_SINCE_1970 = (1e9, 4e9)
+# How many samples are searched for the promptest one, at least.
+_COMPARED = 256
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,12 @@ def stated_tick(title: str) -> float | None:
     return next((tick for unit, tick in _TICKS.items() if re.fullmatch(unit, last)), None)
 
 
+def epoch_tick(time: float) -> float | None:
+    """The seconds in one unit of a timestamp that counts from 1970, if it does."""
+    fitting = (tick for tick in _TICKS.values() if _SINCE_1970[0] <= time * tick <= _SINCE_1970[1])
+    return next(fitting, None)
+
+
 def is_counter(time: np.ndarray) -> bool:
     """Whole steps of one could be milliseconds, but could as well count samples."""
     return bool(np.median(np.diff(time)) == 1 and (time == np.round(time)).all())
@@ -58,7 +68,7 @@ def is_counter(time: np.ndarray) -> bool:
 
 def seconds_per_tick(time: np.ndarray, rates: tuple[float, float]) -> float | None:
     """The unit that puts the rate within `rates`. They span under 1000×, so at most one does."""
-    clock = fit_clock(time)
+    clock = _rough_clock(time)
     if clock is None or is_counter(time):
         return None
     fitting = (
@@ -67,29 +77,65 @@ def seconds_per_tick(time: np.ndarray, rates: tuple[float, float]) -> float | No
     return next(fitting, None)
 
 
-def fit_clock(time: np.ndarray) -> Clock | None:
-    """Find the gaps, then the step by least squares within the stretches between them.
+def fit_clock(time: np.ndarray, expected: float | None = None) -> Clock | None:
+    """Find the lost samples, then the step by least squares within the stretches between them.
+
+    A sample is stamped when it arrives, so its lag, time / step − index, jitters above a floor.
+    A late sample is made up for by those that queued behind it. A lost one raises the floor for
+    good. None if the timestamps do not advance.
+
+    Args:
+        expected: The device's step, if known. Frequent losses look like a slower clock without it.
+    """
+    rough = _rough_clock(time)
+    if rough is None:
+        return None
+    steps = np.diff(time)
+    usual = np.percentile(steps, 50, method="lower")
+    is_even = steps.min() > 0.6 * usual and (steps < 1.4 * usual).mean() > 0.5
+    if is_even and usual > 0.4 * rough.step:
+        # No timestamp makes up for a late one, so each long step is a loss.
+        assumed = float(steps[steps < 1.5 * usual].mean())
+        missing = steps / assumed - 1
+        lost = np.round(missing)
+    else:
+        lost, assumed = _lost_in_jitter(time - time[0], rough.step, expected)
+        missing = lost
+    step = fitted_step(time, lost > 0) or rough.step
+    # Over a long gap, the precise step matters.
+    is_long = lost > 4 * _COMPARED
+    lost[is_long] = np.maximum(np.round((missing[is_long] + 1) * assumed / step) - 1, 1)
+    return Clock(step, lost)
+
+
+def fitted_step(time: np.ndarray, is_gap: np.ndarray, places: np.ndarray | None = None) -> float:
+    """The slope of time over place within the stretches between gaps; 0 if none shows it.
 
     The median step is biased by rounding, and the mean step by gaps.
     """
-    if len(time) < 2 or not np.abs(time).max() < 1e30:
-        return None
-    steps = np.diff(time)
-    if not (steps > 0).any():
-        return None
-    is_gap = _gaps(steps)
     stretch = np.concatenate([[0], np.cumsum(is_gap)])
     sizes = np.bincount(stretch)
 
     def centred(values: np.ndarray) -> np.ndarray:
         return values - (np.bincount(stretch, values) / sizes)[stretch]
 
-    index = centred(np.arange(len(time), dtype=float))
+    index = centred(np.arange(len(time), dtype=float) if places is None else places.astype(float))
     spread = float(index @ index)
     step = float(index @ centred(time - time[0])) / spread if spread else 0.0
-    if not step > 1e-30:
+    return step if step > 1e-30 else 0.0
+
+
+def _rough_clock(time: np.ndarray) -> Clock | None:
+    """From the gaps that stand out from every other step."""
+    if len(time) < 2 or not np.abs(time).max() < 1e30:
         return None
-    return Clock(step, np.where(is_gap, np.maximum(np.round(steps / step) - 1, 1), 0))
+    steps = np.diff(time)
+    if not (steps > 0).any():
+        return None
+    pause = _pause_between_bursts(steps)
+    is_gap = steps > 4 * pause if pause else _gaps(steps)
+    step = fitted_step(time, is_gap)
+    return Clock(step, is_gap.astype(float)) if step else None
 
 
 def _gaps(steps: np.ndarray) -> np.ndarray:
@@ -106,9 +152,84 @@ def _gaps(steps: np.ndarray) -> np.ndarray:
     return steps > 4 * burst
 
 
-def nominal_rate(measured: float) -> float:
+def _pause_between_bursts(steps: np.ndarray) -> float | None:
+    """Where a driver hands over a whole buffer at a time, the usual wait for the next."""
+    usual = float(np.median(steps))
+    is_long = steps > 100 * usual
+    if not usual > 0 or is_long.sum() < 3:
+        return None
+    inside, pause = steps[~is_long], np.percentile(steps[is_long], 80, method="lower")
+    # Stretches of signal between real gaps are stamped evenly.
+    is_uneven = np.abs(inside - usual).mean() > 0.3 * usual
+    return float(pause) if is_uneven and inside.sum() / is_long.sum() < 0.05 * pause else None
+
+
+def _lost_in_jitter(
+    time: np.ndarray, step: float, expected: float | None
+) -> tuple[np.ndarray, float]:
+    """The samples lost after each one where single steps do not tell, and the step assumed."""
+    steps, index = np.diff(time), np.arange(len(time))
+    # The last sample of a packet is its promptest.
+    ends = np.flatnonzero(steps > 0.5 * step)
+    packet = float(np.percentile(np.diff(ends), 50, method="lower")) if len(ends) > 1 else 1.0
+    width = int(packet * max(round(_COMPARED / packet), 2))
+    for _ in range(3):
+        changes = _floor_changes(time / step - index, width)
+        step *= 1 + (np.median(changes) / width if len(changes) > 2 else 0)
+    wander = np.abs(_floor_changes(time / step - index, width))
+    if expected is None and packet >= 4:
+        expected = _usual_step(float(np.median(np.diff(time[ends]))) / packet)
+    is_slow = expected is not None and step > expected * (1 + _CLOCK_ERROR)
+    if expected and is_slow and len(wander) and np.percentile(wander, 75) > max(0.75, 0.3 * packet):
+        step, wander = expected, np.empty(0)
+    lag = time / step - index
+    allowance = _CLOCK_ERROR / 2 * index
+    ahead = np.minimum.accumulate((lag + allowance)[::-1])[::-1] - allowance
+    jitter = float(np.percentile((lag - ahead)[ends], 95)) if len(ends) else 0.0
+    noise = max(6 * np.median(wander), (packet - 1) / 2) if len(wander) > 6 else jitter
+    least = 0.6 + min(jitter, noise) + _CLOCK_ERROR * packet
+    return _lasting_rises(lag, ahead, width, least, packet, jitter), step
+
+
+def _floor_changes(lag: np.ndarray, width: int) -> np.ndarray:
+    """From each `width` samples to the next, leaving out long gaps."""
+    changes = np.diff(lag[: len(lag) // width * width].reshape(-1, width).min(axis=1))
+    return changes[np.abs(changes) < width / 2]
+
+
+def _usual_step(step: float) -> float | None:
+    """The step of the usual rate within 1% of this one, in whichever unit of time."""
+    options = [1 / (rate * tick) for rate in _USUAL_RATES for tick in _TICKS.values()]
+    nearest = min(options, key=lambda option: abs(option - step))
+    return nearest if abs(nearest - step) < 0.01 * step else None
+
+
+def _lasting_rises(
+    lag: np.ndarray, ahead: np.ndarray, width: int, least: float, packet: float, jitter: float
+) -> np.ndarray:
+    """Where every later lag, of which `ahead` is the lowest, exceeds the recent floor."""
+    from scipy.ndimage import minimum_filter1d
+
+    floor = minimum_filter1d(lag, width, mode="nearest", origin=(width - 1) // 2)
+    # At either end, too few samples show the floor.
+    needed = np.full(len(lag) - 1, least)
+    needed[-width // 2 :] = max(least, packet + 2 * jitter)
+    lost, level = np.zeros(len(needed)), lag.copy()
+    total, done = 0.0, 0
+    for at in np.flatnonzero((ahead[1:] - floor[:-1] > needed) & (np.diff(lag) > 0.45 * least)):
+        level[done : at + 1] -= total
+        done = at + 1
+        rise = ahead[done] - total - level[max(done - width, 0) : done].min()
+        if rise > needed[at]:
+            whole = round(rise / packet) * packet
+            lost[at] = whole if whole and abs(rise - whole) <= min(least, jitter) else round(rise)
+            total += lost[at]
+    return lost
+
+
+def nominal_rate(measured: float, error: float = _CLOCK_ERROR) -> float:
     """The rate that a device was set to, given the one that its timestamps show."""
     if abs(measured - round(measured)) < 0.01:
         return float(round(measured))
     usual = min(_USUAL_RATES, key=lambda rate: abs(rate - measured))
-    return float(usual) if abs(usual - measured) < _CLOCK_ERROR * usual else round(measured, 2)
+    return float(usual) if abs(usual - measured) < error * usual else round(measured, 2)

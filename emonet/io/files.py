@@ -1,6 +1,7 @@
 """Opening files so that whatever goes wrong becomes one clear error."""
 
 import os
+import re
 import sys
 import warnings
 from collections.abc import Iterator
@@ -10,14 +11,43 @@ from pathlib import Path
 from emonet.errors import EmonetError
 from emonet.trial import UnusableTrial
 
+_EXTRAS = {"mffpy": "mff", "antio": "ant", "pyxdf": "xdf", "mne_bids": "bids"}
+# How MNE words it, in a RuntimeError.
+_MODULE_NEEDED = re.compile(r"the module (\w+)\S*( \(found version [^)]*\))? is needed")
+_LARGEST_POINTER = 1024
+
 
 def exists(path: Path) -> bool:
     """Whether there is such a file or folder. A name that no file could have is just absent."""
     return os.path.exists(path)  # noqa: PTH110
 
 
+def require_downloaded(path: Path, name: str) -> None:
+    """Refuse what git-annex or Git LFS leaves in place of a file that has not been fetched."""
+    try:
+        if not exists(path):
+            start = path.readlink().as_posix().encode(errors="replace")
+        elif path.is_file() and path.stat().st_size <= _LARGEST_POINTER:
+            start = path.read_bytes()
+        else:
+            return
+    except (OSError, ValueError):
+        return
+    if re.match(rb"(.*/\.git|\.git|)/annex/objects/", start):
+        raise EmonetError(
+            f"{name} is a git-annex link whose content is not downloaded yet. "
+            "Fetch it with datalad get, or git annex get."
+        )
+    if start.startswith(b"version https://git-lfs"):
+        raise EmonetError(
+            f"{name} is a Git LFS pointer whose content is not downloaded yet. "
+            "Fetch it with git lfs pull."
+        )
+
+
 def require_file(path: Path, name: str) -> int:
     """The size in bytes of a file that exists and is not empty."""
+    require_downloaded(path, name)
     if not exists(path):
         raise EmonetError(f"{name} does not exist (looked for {path.absolute()}). Check the path.")
     if not path.is_file():
@@ -38,6 +68,15 @@ def _forbidden(name: str) -> str:
     return f"{name} may not be read. Check its permissions."
 
 
+def missing_module(name: str, module: str) -> EmonetError:
+    """The error for a sound file whose reader is not installed."""
+    extra = _EXTRAS.get(module)
+    remedy = (
+        f'its extra: pip install ".[{extra}]" in the clone' if extra else f"pip install {module}"
+    )
+    return EmonetError(f"{name} needs the package {module} to be read. Install it with {remedy}.")
+
+
 @contextmanager
 def reading(name: str, kind: str) -> Iterator[None]:
     """Silence a library's reader, and turn its failures, of any type, into an `EmonetError`."""
@@ -52,6 +91,10 @@ def reading(name: str, kind: str) -> Iterator[None]:
     except MemoryError as error:
         raise EmonetError(f"{name} does not fit in memory. Split it into smaller files.") from error
     except Exception as error:
+        if isinstance(error, ModuleNotFoundError) and error.name:
+            raise missing_module(name, error.name.partition(".")[0]) from error
+        if isinstance(error, RuntimeError) and (needed := _MODULE_NEEDED.search(str(error))):
+            raise missing_module(name, needed[1]) from error
         cause = " ".join(str(error).split())[:300].rstrip(".") or type(error).__name__
         raise EmonetError(
             f"{name} cannot be read as {kind} ({cause}). "

@@ -1,5 +1,6 @@
 """Recordings in the formats that MNE reads, and MNE's own objects."""
 
+import re
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -14,15 +15,18 @@ import numpy as np
 from emonet.electrodes import standard_name
 from emonet.errors import EmonetError
 from emonet.io import limits
+from emonet.io.cnt import is_ant, read_ant, read_neuroscan
 from emonet.io.companions import companions
+from emonet.io.counter import read_counter
 from emonet.io.edf import EdfHeader, read_edf_header
-from emonet.io.files import exists, reading
+from emonet.io.files import exists, reading, require_downloaded
 from emonet.io.matlab import require_safe_matlab
+from emonet.io.mff import read_mff, without_remarks
 from emonet.io.signals import Annotation, Signals
+from emonet.io.spans import artefacts_among, blank_breaks
 from emonet.io.units import microvolts_per
 
-# Where pieces of a recording were joined. An EEGLAB boundary lasts as long as what was cut out.
-_JOINS = ("boundary", "edge boundary", "bad boundary")
+_HYDROCEL = re.compile(r"hydrocel\D*(32|64|128|256)", re.IGNORECASE)
 
 
 @contextmanager
@@ -35,7 +39,13 @@ def quietly(name: str, kind: str = "a recording") -> Iterator[None]:
 def open_with_mne(path: Path, name: str) -> Signals:
     """Open a file, leaving its samples on disk where the format allows."""
     suffix = path.suffix.lower()
+    for companion in companions(path, even_if_missing=True)[1:]:
+        require_downloaded(companion, f"{companion.name}, a part of {name},")
     with quietly(name):
+        if suffix == ".cnt":
+            return from_mne((read_ant if is_ant(path) else read_neuroscan)(path, name), name)
+        if suffix == ".mff":
+            return without_remarks(from_mne(read_mff(path, name), name))
         if suffix in (".edf", ".bdf"):
             return _open_edf(path, name)
         if suffix == ".set":
@@ -70,9 +80,10 @@ def from_mne(source: Any, name: str) -> Signals:
     def read(picks: Sequence[int]) -> np.ndarray:
         with quietly(name):
             data = np.array(source.get_data(picks=list(picks)), dtype=float, ndmin=3)
-        _blank_bad_spans(data, annotations, sfreq)
+        blank_breaks(data, annotations, sfreq)
         return data
 
+    net = _HYDROCEL.search((source.info["device_info"] or {}).get("type") or "")
     return Signals(
         labels=tuple(source.ch_names),
         sfreq=sfreq,
@@ -87,6 +98,8 @@ def from_mne(source: Any, name: str) -> Signals:
             at for at, label in enumerate(source.ch_names) if label in source.info["bads"]
         ),
         triggers=(lambda: ()) if is_epoched else lambda: _triggers(source, name),
+        artefacts=artefacts_among(annotations),
+        net=net and f"hydrocel{net[1]}",
     )
 
 
@@ -123,17 +136,6 @@ def _triggers(raw: Any, name: str) -> tuple[Annotation, ...]:
         codes = raw.get_data(picks=picks[:1])[0].astype(np.int64) & 0xFFFF
     steps = np.flatnonzero((codes[1:] != codes[:-1]) & (codes[1:] > codes.min())) + 1
     return tuple(Annotation(float(at / raw.info["sfreq"]), 0.0, str(codes[at])) for at in steps)
-
-
-def _blank_bad_spans(data: np.ndarray, annotations: Sequence[Annotation], sfreq: float) -> None:
-    for onset, duration, description in annotations:
-        first, text = round(onset * sfreq), description.lower()
-        if text in _JOINS:
-            if 0 < first < data.shape[-1] - 1:
-                data[..., first] = np.nan
-        elif text == "bad" or (text.startswith("bad") and not description[3].islower()):
-            last = max(round((onset + duration) * sfreq), first + 1)
-            data[..., max(first, 0) : max(last, 0)] = np.nan
 
 
 def _in_microvolts(signals: Signals) -> Signals:
@@ -210,10 +212,14 @@ def _open_edf(path: Path, name: str) -> Signals:
         with quietly(name):
             data = raw.get_data(picks=chosen)[None]
         data /= gains[chosen, None]
+        if "COUNTER" in header.labels and "INTERPOLATED" in header.labels:
+            own = [rows[header.labels.index(label)] for label in ("COUNTER", "INTERPOLATED")]
+            with quietly(name):
+                data[..., _lost_by_emotiv(*raw.get_data(picks=own) / gains[own, None])] = np.nan
         if places is not None:
             data, packed = np.full((1, len(chosen), places[-1] + 1), np.nan), data
             data[..., places] = packed
-        _blank_bad_spans(data, annotations, inner.sfreq)
+        blank_breaks(data, annotations, inner.sfreq)
         return data
 
     annotations = inner.annotations if places is None else _all_annotations(path, name)
@@ -225,9 +231,18 @@ def _open_edf(path: Path, name: str) -> Signals:
         read=read,
         scales=tuple(map(microvolts_per, header.units)),
         annotations=annotations,
+        artefacts=artefacts_among(annotations),
         nameable=nameable,
         not_eeg=frozenset(range(len(rated))) - set(nameable),
     )
+
+
+def _lost_by_emotiv(counter: np.ndarray, interpolated: np.ndarray) -> np.ndarray:
+    """The samples that were made up, and as a join the first one after any that are missing."""
+    lost = interpolated > 0.5
+    if (count := read_counter(np.round(counter))) is not None:
+        lost[1:] |= count.lost > 0
+    return lost
 
 
 def _read_raw_edf(path: Path, name: str, header: EdfHeader, exclude: list[str]) -> Any:

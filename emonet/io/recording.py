@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,8 +15,10 @@ from emonet.io.companions import companions, main_file
 from emonet.io.files import require_file
 from emonet.io.montage import Montage, find_electrodes
 from emonet.io.signals import Annotation, Hints, Signals, how_to_give
+from emonet.io.spans import blank_artefacts, gaps_in
 from emonet.io.text import TABLE_SUFFIXES
 from emonet.io.units import MICROVOLTS, microvolts_per, power_unit, typical_amplitude, unit_of
+from emonet.io.xdf_file import is_xdf
 from emonet.trial import BandPowers, Recording
 
 __all__ = ["Annotation", "Header", "Hints", "companions", "read_header", "read_recordings"]
@@ -78,7 +80,7 @@ def read_header(path: Any, hints: Hints = NO_HINTS, *, name: str | None = None) 
 
 
 def read_recordings(
-    source: Any, hints: Hints = NO_HINTS, *, name: str | None = None
+    source: Any, hints: Hints = NO_HINTS, *, name: str | None = None, trials: Collection[str] = ()
 ) -> list[Recording]:
     """One recording for a continuous file, and one for each epoch of an epoched file.
 
@@ -88,6 +90,7 @@ def read_recordings(
     Args:
         source: A path, or MNE's `Raw` or `Epochs`, which is left unchanged.
         name: What to call it in messages, instead of the file's name.
+        trials: The names of events that are trials, and so no artefacts even if called `bad`.
     """
     name, signals, montage = _open(source, hints, name)
     data, unit_notes = _read_microvolts(signals, montage.picks, hints, name)
@@ -99,10 +102,17 @@ def read_recordings(
             BandPowers(data[0], signals.sfreq, montage.channels, name, bands=bands, times=times)
         ]
     starts = [0.0] if signals.epochs is None else [epoch.onset for epoch in signals.epochs]
+    gaps = [gaps_in(samples, signals.sfreq) for samples in data]
+    blank_artefacts(data, signals.artefacts, signals.sfreq, trials)
     return [
-        Recording(samples, signals.sfreq, montage.channels, name, start)
-        for samples, start in zip(data, starts, strict=True)
+        Recording(samples, signals.sfreq, montage.channels, name, start, own)
+        for samples, start, own in zip(data, starts, gaps, strict=True)
     ]
+
+
+def is_recording_folder(path: Path) -> bool:
+    """Whether a folder is one recording, as EGI's `.mff` is."""
+    return path.suffix.lower() in (".mff", ".mefd", ".ds") and path.is_dir()
 
 
 def read_triggers(path: Path, hints: Hints = NO_HINTS) -> tuple[Annotation, ...]:
@@ -111,14 +121,22 @@ def read_triggers(path: Path, hints: Hints = NO_HINTS) -> tuple[Annotation, ...]
 
 
 def _open(source: Any, hints: Hints, name: str | None) -> tuple[str, Signals, Montage]:
-    if isinstance(source, str | os.PathLike):
-        name = name or Path(source).name
-        signals = _open_file(main_file(Path(source)), hints, name)
-    else:
+    if not isinstance(source, str | os.PathLike):
         from emonet.io.mne_formats import from_mne
 
         name = name or "recording"
-        signals = from_mne(source, name)
+        return _checked(from_mne(source, name), hints, name)
+    path, name = Path(source), name or Path(source).name
+    try:
+        return _checked(_open_file(main_file(path), hints, name), hints, name)
+    except EmonetError:
+        from emonet.io.gaze import refuse_gaze
+
+        refuse_gaze(path, name)
+        raise
+
+
+def _checked(signals: Signals, hints: Hints, name: str) -> tuple[str, Signals, Montage]:
     epochs = 1 if signals.epochs is None else len(signals.epochs)
     if signals.samples * epochs == 0:
         raise EmonetError(f"{name} holds no samples. Copy or export it again.")
@@ -141,8 +159,12 @@ def _open(source: Any, hints: Hints, name: str | None) -> tuple[str, Signals, Mo
 
 def _open_file(path: Path, hints: Hints, name: str) -> Signals:
     spelled = path.name.lower()
-    if not (spelled.endswith((".mff", ".mefd", ".ds")) and path.is_dir()):
+    if not is_recording_folder(path):
         require_file(path, name)
+    if is_xdf(path):
+        from emonet.io.xdf import open_xdf
+
+        return open_xdf(path, hints, name)
     if spelled.endswith(_MNE_SUFFIXES):
         from emonet.io.mne_formats import open_with_mne
 
@@ -161,7 +183,7 @@ def _open_file(path: Path, hints: Hints, name: str) -> Signals:
         )
     raise EmonetError(
         f"{name} is not in a format that emonet reads. Give EDF, BDF, GDF, BrainVision (.vhdr), "
-        "EEGLAB (.set), FIF, CNT, .npy, .mat or delimited text (.csv, .tsv, .txt)."
+        "EEGLAB (.set), FIF, CNT, MFF, XDF, .npy, .mat or delimited text (.csv, .tsv, .txt)."
     )
 
 

@@ -1,9 +1,8 @@
-"""Recordings as delimited text: Muse, OpenBCI, Emotiv, or plain columns."""
+"""Recordings as delimited text: Muse, OpenBCI, BrainFlow, Emotiv, or plain columns."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import UTC, datetime
 from itertools import islice
 from pathlib import Path
 
@@ -13,33 +12,35 @@ from emonet.electrodes import standard_name
 from emonet.errors import EmonetError
 from emonet.io import limits
 from emonet.io.arrays import from_array
-from emonet.io.clock import (
-    EEG_RATES,
-    fit_clock,
-    is_counter,
-    nominal_rate,
-    seconds_per_tick,
-    stated_tick,
+from emonet.io.band_text import band_column, holds_band_powers, open_band_powers
+from emonet.io.clock import stated_tick
+from emonet.io.counter import Count, read_counter, resent_rows
+from emonet.io.headsets import Headset, headset_of, with_titles
+from emonet.io.montage import find_electrodes
+from emonet.io.placement import Placement, Rates, place_rows
+from emonet.io.sample_rows import (
+    DEVICE_COUNTER,
+    ROW_COUNTER,
+    SampleRows,
+    first_rows,
+    is_time,
+    numbers_of,
+    read_sample_rows,
 )
-from emonet.io.montage import expand_cap, find_electrodes
-from emonet.io.signals import Hints, Signals, how_to_give, missing_rate
-from emonet.io.text import Row, Table, clean, column_key, read_table
-from emonet.io.units import microvolts_per
+from emonet.io.signals import Annotation, Hints, Signals
+from emonet.io.text import Table, clean, column_key, read_table
+from emonet.io.units import microvolts_per, power_unit
 
-_TIME = re.compile(r"(t|times?|time_?stamps?|seconds|secs?)(_[a-zμ]{1,12})?|time_\d+hz")
-_COUNTER = re.compile(r"|unnamed_0|index|samples?(_?(index|number))?")
 _OPENBCI = re.compile(r"(exg|eeg)_channel_\d+")
+_INTERPOLATED = re.compile("(eeg_)?interpolated")
 _STATED_RATE = re.compile(
     r"\b(?:sampl(?:e|ing)[ _]?(?:rate|frequency)|sampling(?=:)|sfreq|srate|fs(?=\s?[:=]))"
     r"(?: ?\(hz\))?[\s\":=,;]+(?:eeg_)?(\d{1,6}(?:\.\d+)?)(?![\d.]| ?k)",
     re.IGNORECASE,
 )
 _UNIT_IN_TITLE = re.compile(r"[(\[ _]([^()\[\] _]{1,12})[)\]]?$")
-_DATE = re.compile(r"\d{4}-\d\d-\d\d[ T]\d")
-_MICROVOLT_DEVICES = ("right_aux", "raw_tp9", "exg_channel_0", "eeg_counter")
-# Packets may be stamped out of order, but by far less than this many seconds.
-_LONGEST_STEP_BACK = 0.5
-_RATE_TOLERANCE = 0.1
+# A row of zeros is no sample if the signal lies this many of its usual steps away from zero.
+_FAR_FROM_ZERO = 20
 
 
 def open_text(path: Path, hints: Hints, name: str) -> Signals:
@@ -48,35 +49,41 @@ def open_text(path: Path, hints: Hints, name: str) -> Signals:
     if (wide := _open_wide(table, hints)) is not None:
         return wide
     limits.require_within(name, len(table.columns), limits.MOST_SIGNALS, "columns")
-    table, units = _with_units(_with_titles(table, hints))
+    table = with_titles(table, hints)
+    headset = headset_of(table.columns)
+    table, units, below = _with_units(table, headset)
+    if holds_band_powers(table, hints):
+        return open_band_powers(table, hints, below)
     keys = [column_key(title) for title in table.columns]
-    time_column = next((at for at, key in enumerate(keys) if _is_time(key)), None)
     numbered = [at for at, key in enumerate(keys) if _OPENBCI.fullmatch(key)]
     nameable = sorted(numbered, key=lambda at: (len(keys[at]), keys[at])) or [
-        at for at, key in enumerate(keys) if not _is_time(key) and not _COUNTER.fullmatch(key)
+        at for at, key in enumerate(keys) if not is_time(key) and not ROW_COUNTER.fullmatch(key)
     ]
     unread = Signals(table.columns, 0.0, 0, lambda _: np.empty(0), units, nameable=tuple(nameable))
     columns = find_electrodes(unread, hints, name).picks
-    values, time, row_numbers = _read_rows(table, columns, time_column)
-    sfreq, places, notes = _place(table, time, time_column, row_numbers, hints)
-    samples = len(values) if places is None else int(places[-1]) + 1
+    rows, count = _samples(table, columns)
+    placed = place_rows(rows, count, Rates(_stated_rate(table), hints.sfreq, headset.rates), name)
+    samples = int(placed.places[-1]) + 1
 
     def read(picks: Sequence[int]) -> np.ndarray:
         data = np.full((1, len(picks), samples), np.nan)
         for row, at in enumerate(picks):
-            data[0, row, slice(None) if places is None else places] = values[:, columns.index(at)]
+            data[0, row, placed.places] = rows.values[:, columns.index(at)]
         return data
 
-    return replace(unread, sfreq=float(sfreq), samples=samples, read=read, notes=notes)
-
-
-def _is_time(key: str) -> bool:
-    return bool(_TIME.fullmatch(key))
+    return replace(
+        unread,
+        sfreq=placed.sfreq,
+        samples=samples,
+        read=read,
+        annotations=_events(rows, placed),
+        notes=placed.notes + rows.notes,
+    )
 
 
 def _is_signal_title(title: str) -> bool:
-    key = column_key(title)
-    return bool(standard_name(title) or _is_time(key) or _OPENBCI.fullmatch(key))
+    is_numbered = _OPENBCI.fullmatch(column_key(title))
+    return bool(standard_name(title) or is_time(title) or is_numbered or band_column(title))
 
 
 def _open_wide(table: Table, hints: Hints) -> Signals | None:
@@ -87,12 +94,14 @@ def _open_wide(table: Table, hints: Hints) -> Signals | None:
         table = replace(table, columns=("",) * width, records_above=table.records_above - 1)
     elif any(title and not title.isdigit() for title in table.columns[:50]):
         return None
-    rows = list(islice(table.rows(limits.MOST_SAMPLE_ROWS), min(width, limits.MOST_SIGNALS + 1)))
+    rows = first_rows(table, min(width, limits.MOST_SIGNALS + 1))
     if not is_named and (not rows or len(rows) in (width, limits.MOST_SIGNALS + 1)):
         return None
     limits.require_within(table.name, len(rows), limits.MOST_SIGNALS, "signals")
     limits.require_within(table.name, len(rows) * width, limits.MOST_VALUES, "values")
-    values = np.concatenate([_numbers(table, [row], range(bool(is_named), width)) for row in rows])
+    values = np.concatenate(
+        [numbers_of(table, [row], range(bool(is_named), width)) for row in rows]
+    )
     labels = [clean(cells[0]) for _, cells in rows] if is_named else None
     return from_array(values, hints, table.name, labels=labels, sfreq=_stated_rate(table))
 
@@ -105,137 +114,132 @@ def _is_number(table: Table, cell: str) -> bool:
     return bool(cell)
 
 
-def _with_titles(table: Table, hints: Hints) -> Table:
-    """Titles for a table without a header, from Emotiv's line of metadata or from the hints."""
-    if any(table.columns):
-        return table
-    above, width = "\n".join(table.preamble), len(table.columns)
-    listed = re.search(r"labels:([^,;\t\n]+)", above)
-    if listed and len(listed[1].split()) == width:
-        return replace(table, columns=tuple(listed[1].split()))
-    count = re.search(r"Number of channels = (\d{1,3})", above)
-    if "OpenBCI" in above and count and int(count[1]) < width:
-        titles = ["Sample Index", *(f"EXG Channel {at}" for at in range(int(count[1])))]
-        return replace(table, columns=(*titles, *[""] * (width - len(titles))))
-    if hints.channels is not None and len(given := expand_cap(hints.channels)) == width:
-        return replace(table, columns=tuple(given))
-    return table
+def _with_units(
+    table: Table, headset: Headset
+) -> tuple[Table, tuple[float | None, ...], Sequence[str]]:
+    """Each column's unit: from its title, from a row below the header, or the device's.
 
-
-def _with_units(table: Table) -> tuple[Table, tuple[float | None, ...]]:
-    """Each column's unit: from its title, from a row below the header, or the device's."""
+    Also returns that row, which the table then skips. A unit of time joins its column's title.
+    """
     found = (_UNIT_IN_TITLE.search(title[-20:]) for title in table.columns)
     units = [microvolts_per(match[1]) if match else None for match in found]
-    _, below = next(islice(table.records(), table.records_above, None), (0, []))
-    stated = [microvolts_per(clean(cell)) for cell in below[: len(units)]]
-    if any(stated):
-        units[: len(stated)] = stated
-        table = replace(table, records_above=table.records_above + 1)
-    elif not any(units) and set(map(column_key, table.columns)) & set(_MICROVOLT_DEVICES):
+    _, cells = next(islice(table.records(), table.records_above, None), (0, []))
+    below = [clean(cell) for cell in cells[: len(units)]]
+    if any(microvolts_per(cell) or power_unit(cell) for cell in below):
+        units[: len(below)] = map(microvolts_per, below)
+        titles = list(table.columns)
+        for at, cell in enumerate(below):
+            if is_time(titles[at]) and stated_tick(cell) and not stated_tick(titles[at]):
+                titles[at] = f"time ({cell})"
+        table = replace(table, columns=tuple(titles), records_above=table.records_above + 1)
+        return table, tuple(units), below
+    if not any(units) and headset.in_microvolts:
         units = [1.0] * len(units)
-    return table, tuple(units)
+    return table, tuple(units), ()
 
 
-def _numbers(table: Table, block: Sequence[Row], columns: Sequence[int]) -> np.ndarray:
-    values, broken = table.numbers(block, columns)
-    if broken:
-        raise EmonetError(broken[min(broken)])
-    return values
-
-
-def _read_rows(
-    table: Table, columns: Sequence[int], time_column: int | None
-) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
-    """The samples, their times if they have any, and their rows' numbers."""
-    values, times, numbers = [], [], []
-    for block in table.blocks(min(limits.MOST_SAMPLE_ROWS, limits.MOST_VALUES // len(columns))):
-        values.append(_numbers(table, block, columns))
-        numbers.append(np.array([number for number, _ in block]))
-        if time_column is not None:
-            times.append(_times(table, block, time_column))
-    data = np.concatenate(values) if values else np.empty((0, len(columns)))
-    filled = np.asarray(~np.isnan(data).all(axis=1))
+def _samples(table: Table, columns: Sequence[int]) -> tuple[SampleRows, Count | None]:
+    """The rows that are samples, and what their counter shows."""
+    counter, is_devices = _counter_column(table, columns)
+    flags = [at for at, t in enumerate(table.columns) if _INTERPOLATED.fullmatch(column_key(t))]
+    rows = read_sample_rows(table, columns, [*counter, *flags[:1]])
+    width, notes = len(columns), list(rows.notes)
+    filled = np.asarray(~np.isnan(rows.values[:, :width]).all(axis=1))
     if not filled.any():
         raise EmonetError(f"{table.name} holds no samples. Copy or export it again.")
-    time = np.concatenate(times) if times else np.full(len(data), np.nan)
-    if np.isfinite(time[filled]).all():
-        # Empty rows are events or padding; the clock shows where samples were lost.
-        kept = filled.copy()
-        kept[np.flatnonzero(np.isfinite(time))[[0, -1]]] = True
-        return data[kept], time[kept], np.concatenate(numbers)[kept]
-    if np.isfinite(time).any():
-        row = np.concatenate(numbers)[np.argmax(filled & ~np.isfinite(time))]
-        raise EmonetError(f"{table.name}, row {row} has no time. Correct or remove that row.")
-    # Without a clock an empty row is a lost sample, unless it pads the header or the end.
-    return data[int(not filled[0]) : np.flatnonzero(filled)[-1] + 1], None, np.empty(0)
+    rows.require_times(filled, table.name)
+    blank = _start_up_rows(rows.values[:, :width])
+    if blank.any():
+        notes.append(f"Rows of zeros from a device that was starting up: {blank.sum():,}.")
+    kept = _sample_rows(rows, filled, blank, has_counter=bool(counter))
+    if flags and (made_up := rows.values[:, -1] > 0).any():
+        notes.append(f"Samples that its recorder interpolated count as lost: {made_up.sum():,}.")
+        blank |= made_up
+    rows.values[blank, :width] = np.nan
+    rows = rows.only(kept)
+    repeated = _repeated_rows(rows, width)
+    if counter and is_devices:
+        repeated |= resent_rows(rows.values[:, width], rows.values[:, :width])
+    if repeated.any():
+        notes.append(f"Rows that repeat earlier ones were left out: {repeated.sum():,}.")
+        rows = rows.only(~repeated)
+    count = read_counter(rows.values[:, width]) if counter else None
+    return replace(rows, notes=tuple(notes)), _if_telling(count, is_devices, rows)
 
 
-def _times(table: Table, block: Sequence[Row], column: int) -> np.ndarray:
-    """Numbers as they are, dates as seconds, and NaN for anything else."""
-    cells = [clean(cells[column]) if column < len(cells) else "" for _, cells in block[:5]]
-    if not any(map(_DATE.match, cells)):
-        values, broken = table.numbers(block, [column])
-        if broken and ":" not in "".join(cells):
-            raise EmonetError(broken[min(broken)])
-        return values[:, 0]
-    seconds = np.full(len(block), np.nan)
-    for at, (_, row) in enumerate(block):
-        try:
-            moment = datetime.fromisoformat(clean(row[column]))
-            seconds[at] = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-        except (ValueError, IndexError, OverflowError):
-            continue
-    return seconds
+def _counter_column(table: Table, signals: Sequence[int]) -> tuple[list[int], bool]:
+    """At most one column, and whether a device wrote it rather than a script."""
+    for pattern in (DEVICE_COUNTER, ROW_COUNTER):
+        for at, title in enumerate(table.columns):
+            if title and at not in signals and pattern.fullmatch(column_key(title)):
+                return [at], pattern is DEVICE_COUNTER
+    return [], False
+
+
+def _if_telling(count: Count | None, is_devices: bool, rows: SampleRows) -> Count | None:
+    """A script's counter may just number the rows, or start again with each trial."""
+    if count is None or count.period in (128, 256) or (is_devices and np.isfinite(count.period)):
+        return count
+    is_unbroken = not count.lost.any() and rows.time is not None
+    return None if is_unbroken or np.isfinite(count.period) else count
+
+
+def _start_up_rows(values: np.ndarray) -> np.ndarray:
+    """Rows of zeros in a signal that is nowhere near zero."""
+    zeros = np.asarray((values == 0).all(axis=1))
+    live = ~zeros & ~np.isnan(values).any(axis=1)
+    if not zeros.any() or live.sum() < 3:
+        return np.zeros_like(zeros)
+    signal = values[live]
+    step = np.median(np.abs(np.diff(signal[:100_000], axis=0)), axis=0)
+    neighbour = signal[np.cumsum(live)[zeros].clip(max=len(signal) - 1)]
+    # A signal of few levels mostly does not step at all.
+    is_far = np.abs(neighbour) > _FAR_FROM_ZERO * np.maximum(step, np.abs(neighbour) * 1e-9)
+    zeros[zeros] = (is_far & ((step > 0) | (np.abs(neighbour) > 1e3))).mean(axis=1) >= 0.5
+    return zeros
+
+
+def _sample_rows(
+    rows: SampleRows, filled: np.ndarray, blank: np.ndarray, has_counter: bool
+) -> np.ndarray:
+    """Which rows take a place on the clock."""
+    if rows.time is None:
+        # An empty row is a lost sample, unless it pads the header or the end.
+        index = np.arange(len(filled))
+        return (index >= int(not filled[0])) & (index <= np.flatnonzero(filled)[-1])
+    # Empty rows are events or padding; the clock shows where samples were lost.
+    stamped = np.isfinite(rows.time)
+    if np.median(rows.time[stamped]) > 1e6:
+        stamped &= ~(blank & (rows.time == 0))
+    kept = filled & stamped
+    if not has_counter:
+        kept[np.flatnonzero(stamped)[[0, -1]]] = True
+    return kept
+
+
+def _repeated_rows(rows: SampleRows, width: int) -> np.ndarray:
+    """Rows with an earlier one's time and values, in a file that stamps each sample apart."""
+    repeated = np.zeros(len(rows.values), dtype=bool)
+    if rows.time is not None:
+        order = np.argsort(rows.time, kind="stable")
+        ties = np.flatnonzero(np.diff(rows.time[order]) == 0)
+        same = (rows.values[order[ties], :width] == rows.values[order[ties + 1], :width]).all(1)
+        if 0.9 * len(ties) < same.sum() and len(ties) <= len(order) / 2:
+            repeated[order[ties[same] + 1]] = True
+    return repeated
+
+
+def _events(rows: SampleRows, placed: Placement) -> tuple[Annotation, ...]:
+    """A marker on a row of its own belongs to the next sample."""
+    events = []
+    for number, length, text in rows.markers:
+        first, last = np.searchsorted(rows.numbers, [number, number + length - 1])
+        onset, end = placed.places[np.minimum([first, last], len(rows.numbers) - 1)]
+        duration = (end + 1 - onset) / placed.sfreq if end > onset else 0.0
+        events.append(Annotation(float(onset / placed.sfreq), float(duration), text))
+    return tuple(events)
 
 
 def _stated_rate(table: Table) -> float | None:
     match = _STATED_RATE.search("\n".join(line[:2000] for line in table.preamble))
     return float(match[1]) or None if match else None
-
-
-def _place(
-    table: Table, time: np.ndarray | None, column: int | None, rows: np.ndarray, hints: Hints
-) -> tuple[float, np.ndarray | None, tuple[str, ...]]:
-    """The sampling rate, each row's sample on a clock with gaps, and notes on both."""
-    name, stated, notes = table.name, _stated_rate(table), []
-    if stated is not None:
-        unused = ", so the sfreq setting was not used" if hints.sfreq not in (None, stated) else ""
-        notes.append(f"It states a sampling rate of {stated:g} Hz{unused}.")
-    sfreq = stated or hints.sfreq
-    clock = None if time is None else fit_clock(time)
-    if time is None or column is None or clock is None:
-        if sfreq is None:
-            raise EmonetError(missing_rate(name))
-        return sfreq, None, tuple(notes)
-    title = table.columns[column]
-    tick = stated_tick(title) or seconds_per_tick(time, EEG_RATES)
-    if tick is None and sfreq is None:
-        doubt = "could count samples or milliseconds" if is_counter(time) else "has no clear unit"
-        raise EmonetError(f"{name}: '{title}' {doubt}. Give the rate in {how_to_give('sfreq')}.")
-    measured = 1 / (clock.step * tick) if tick else float(sfreq or 0)
-    backwards = np.diff(time) / (clock.step * measured) < -_LONGEST_STEP_BACK
-    if backwards.any() or (np.diff(time) < 0).mean() > 0.4:
-        raise EmonetError(
-            f"{name}, row {rows[np.argmin(np.diff(time)) + 1]}: time runs backwards. "
-            "Sort the rows by time, and keep one continuous recording in a file."
-        )
-    if sfreq is None:
-        sfreq = nominal_rate(measured)
-        notes.append(f"Its column '{title}' shows a sampling rate of {sfreq:g} Hz.")
-    elif abs(measured / sfreq - 1) > _RATE_TOLERANCE:
-        raise EmonetError(
-            f"{name}: '{title}' shows {measured:.4g} samples a second, but the rate is given as "
-            f"{sfreq:g} Hz. Correct the rate, or rename that column if it is not the samples' time."
-        )
-    elif nominal_rate(measured) != sfreq:
-        notes.append(f"It was read at {sfreq:g} Hz, though '{title}' shows {measured:.5g} Hz.")
-    if not clock.lost.any():
-        return sfreq, None, tuple(notes)
-    lost = float(clock.lost.sum())
-    remedy = f"Split it at the gap before row {rows[np.argmax(clock.lost) + 1]}."
-    limits.require_within(
-        name, lost + len(time), limits.MOST_SAMPLE_ROWS, "samples with its gaps", remedy
-    )
-    notes.append(f"Gaps in time: {np.count_nonzero(clock.lost)}, of {lost / sfreq:.4g} s in all.")
-    places = np.concatenate([[0], np.cumsum(clock.lost + 1)]).astype(np.int64)
-    return sfreq, places, tuple(notes)

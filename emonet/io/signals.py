@@ -81,6 +81,9 @@ class Signals:
         nameable: The signals that `Hints.channels` may name without naming the others.
         not_eeg: The signals that the file marks as something else.
         bad: The signals that the file marks as bad.
+        artefacts: The annotations that mark a span as unusable. `read` leaves those in, and
+            gives NaN only for gaps and joins.
+        net: The EGI net whose sensors the labels number, such as `hydrocel128`.
         triggers: Reads the steps of the trigger signal, if there is one.
         bands: For a file of band powers, their names. Its `labels` are then electrodes, its
             samples are rows, and `read` gives nats, shape (1, chosen, bands, rows).
@@ -101,3 +104,5 @@ class Signals:
     triggers: Callable[[], tuple[Annotation, ...]] = tuple
     bands: tuple[str, ...] = ()
     times: np.ndarray | None = None
+    artefacts: tuple[Annotation, ...] = ()
+    net: str | None = None

@@ -153,7 +153,10 @@ def read_table(
     heads = {way: _head(records) for way, records in readings.items()}
     found = {way: _known_header(head, is_known) for way, head in heads.items()}
     # Spaces also occur inside titles and cells, so they separate only when nothing else does.
-    if " " in found and any(score > 1 for way, (score, _) in found.items() if way != " "):
+    if " " in found and (
+        any(score > 1 for way, (score, _) in found.items() if way != " ")
+        or any(all(_regularity(heads[way])) for way in "\t;")
+    ):
         del found[" "]
     way = max(found, key=lambda way: (found[way][0], _regularity(heads[way])))
     head = heads[way]

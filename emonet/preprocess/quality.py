@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-FAULTS = ("non-finite", "flat", "clipped")
+LOST = "non-finite"
+FAULTS = (LOST, "flat", "clipped")
 FLAT_SECONDS = 0.25
 _CLIPPED_SECONDS = 0.02
 _FEWEST_CLIPPED_SAMPLES = 4
