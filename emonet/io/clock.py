@@ -39,6 +39,8 @@ _CLOCK_ERROR = 0.005
 _SINCE_1970 = (1e9, 4e9)
 # How many samples are searched for the promptest one, at least.
 _COMPARED = 256
+# The larger a driver's buffer, the less exactly its end is stamped.
+_PACKET_JITTER = 0.04
 
 
 @dataclass(frozen=True)
@@ -187,7 +189,7 @@ def _lost_in_jitter(
     ahead = np.minimum.accumulate((lag + allowance)[::-1])[::-1] - allowance
     jitter = float(np.percentile((lag - ahead)[ends], 95)) if len(ends) else 0.0
     noise = max(6 * np.median(wander), (packet - 1) / 2) if len(wander) > 6 else jitter
-    least = 0.6 + min(jitter, noise) + _CLOCK_ERROR * packet
+    least = 0.6 + min(jitter, noise) + _PACKET_JITTER * packet
     return _lasting_rises(lag, ahead, width, least, packet, jitter), step
 
 
@@ -218,7 +220,7 @@ def _lasting_rises(
     total, done = 0.0, 0
     for at in np.flatnonzero((ahead[1:] - floor[:-1] > needed) & (np.diff(lag) > 0.45 * least)):
         level[done : at + 1] -= total
-        done = at + 1
+        done = int(at) + 1
         rise = ahead[done] - total - level[max(done - width, 0) : done].min()
         if rise > needed[at]:
             whole = round(rise / packet) * packet

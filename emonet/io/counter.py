@@ -82,7 +82,7 @@ def lost_by_both(count: Count, due: np.ndarray, sfreq: float) -> np.ndarray:
     level, total, done = lag.copy(), 0.0, 0
     for at in np.flatnonzero(count.restarts | (np.abs(surplus) > slack)):
         level[done : at + 1] -= total
-        done = at + 1
+        done = int(at) + 1
         # The samples that queued during a delay all arrive soon after it.
         reach = done + width + 2 * int(max(surplus[at], 0))
         following = np.searchsorted(breaks, done)

@@ -95,11 +95,11 @@ def read_sample_rows(
     values, stamps, numbers, notes = [], [], [], []
     width = len(columns) + len(lenient)
     blocks = table.blocks(min(limits.MOST_SAMPLE_ROWS, limits.MOST_VALUES // width))
-    block, count, narrowest = next(blocks, None), 0, len(table.columns)
+    block, count, narrowest = next(blocks, []), 0, len(table.columns)
     while block and (most is None or count < most):
-        following = next(blocks, None)
+        following = next(blocks, [])
         narrowest = min([narrowest, *(len(cells) for _, cells in block[:-1])])
-        if following is None and (note := _odd_ending(block, narrowest, count + len(block))):
+        if not following and (note := _odd_ending(block, narrowest, count + len(block))):
             notes.append(note)
             block = block[:-1]
         extra = [table.numbers(block, [at])[0] for at in lenient]
