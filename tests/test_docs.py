@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import emonet
-from emonet.cli import _parser, run_command
+from emonet.cli import parser, run_command
 from tests import layouts
 from tests.processes import ROOT
 
@@ -115,7 +115,7 @@ def run_shell(text, monkeypatch):
             if "--replay" in words and "--publish" not in words:
                 run_command([*words[1:], "--speed", "inf"])
             else:
-                _parser().parse_args(words[1:])
+                parser().parse_args(words[1:])
         elif words[:1] == ["emonet"]:
             run_command(words[1:])
         elif words[:1] == ["make"]:
