@@ -5,7 +5,6 @@ from itertools import product
 
 import numpy as np
 import torch
-from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold
 from torch import Tensor
 
 from emonet.datamodules.windows import split_groups
@@ -42,6 +41,9 @@ def inner_splits(labels: Tensor, groups: Tensor, folds: int = 3) -> list[Split]:
 
 def _parts(y: np.ndarray, groups: np.ndarray, folds: int) -> list[np.ndarray]:
     """Masks that share out whole groups, stratified by the classes `y`, numbered from 0."""
+    # Here, so that a checkpoint predicts without waiting for scikit-learn.
+    from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold
+
     group = np.unique(groups, return_inverse=True)[1]
     holds = np.zeros((group.max() + 1, y.max() + 1), dtype=bool)
     holds[group, y] = True
