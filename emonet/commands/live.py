@@ -3,7 +3,7 @@
 import logging
 import signal
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -27,7 +27,7 @@ from emonet.settings import Trust
 log = logging.getLogger("emonet")
 
 _SIMULATED = "simulated"
-_SIMULATED_SECONDS = 10.0
+_SIMULATED_SECONDS, _SIMULATED_TRIALS = 10.0, 12
 
 
 def live(
@@ -102,15 +102,16 @@ def _replay(path: Path, hints: Hints, speed: float, recogniser: Recogniser) -> R
 
 
 def _simulated(recogniser: Recogniser, speed: float) -> Replay:
-    """A second session of the simulator's first subject: two trials of each of the classes."""
+    """The simulator's first subject: two trials of each class, later than a default run's."""
     from emonet.datasets.simulated import SimulatedDataset
 
     layout = recogniser.checkpoint.pipeline.layout
     seconds = max(_SIMULATED_SECONDS, 2 * recogniser.checkpoint.pipeline.extractor.window)
-    dataset = SimulatedDataset(
-        1, 2, 2, seconds, recogniser.classes, layout.channels, min(layout.sfreq, 2048), gaze=False
-    )
-    trials: Sequence[Any] = list(dataset.sources()[1].read())
+    classes, sfreq = recogniser.classes, min(max(layout.sfreq, 32), 2048)
+    dataset = SimulatedDataset(1, 1, _SIMULATED_TRIALS, seconds, classes, layout.channels, sfreq)
+    session: list[Any] = list(dataset.sources()[0].read())
+    by_class = [[each for each in session if each.info.label == name] for name in classes]
+    trials = [own[at] for at in (-2, -1) for own in by_class]
     parts = [replace(each.eeg.recording, start=at * seconds) for at, each in enumerate(trials)]
     captions = [
         f"From {part.start:g} s, the simulated class is {one_line(trial.info.label)}."
