@@ -1,9 +1,10 @@
-"""A layer with weights of its own for every band."""
+"""Layers with weights of their own for every band."""
 
 import math
 
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
 from emonet.errors import EmonetError
 
@@ -30,3 +31,12 @@ class BandLayer(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         """As a dense layer: (bands or 1, inputs, windows) to (bands, outputs, windows)."""
         return torch.baddbmm(self.bias[..., None], self.weight, x.expand(len(self.weight), -1, -1))
+
+
+class BandConvolution(BandLayer):
+    """A convolution without padding, in which each band is a group."""
+
+    def forward(self, x: Tensor) -> Tensor:
+        """From (windows, bands × inputs, rows, columns) to (windows, bands × outputs, ...)."""
+        weight, bias = self.weight.flatten(0, 1), self.bias.flatten()
+        return functional.conv2d(x, weight, bias, groups=len(self.weight))

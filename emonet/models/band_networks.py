@@ -12,14 +12,17 @@ from emonet.datamodules.windows import Schema, Views, Windows
 from emonet.errors import EmonetError, require_number
 from emonet.exhibit import Exhibit
 from emonet.features.maps import map_indices
+from emonet.features.tensors import full_precision
 from emonet.models.base import Classifier, Output, Probabilities
 from emonet.models.fitted import Fitted, Standardiser
 from emonet.models.inner import class_weights, thin
-from emonet.models.layer_pictures import layer_exhibits
+from emonet.models.layer_pictures import layer_exhibits, relevance_exhibit
+from emonet.models.linear_path import LinearPath
 from emonet.models.optimisation import Choice, Optimisation
 
 _ABSENT_LOGIT = -1e4
 _WINDOWS_PICTURED = 300
+_WINDOWS_EXPLAINED = 96
 
 
 class BandNetworks(Classifier):
@@ -36,11 +39,15 @@ class BandNetworks(Classifier):
         decay: Whether the rate falls along a cosine, so that the last weights have settled:
             nothing else can pick a good epoch without held-out data.
         optimiser, scheduler: As for `Optimisation`. A scheduler takes the place of `decay`.
+        linear_path: The share, from 0 to 1, that a `LinearPath` has in the logits. The networks
+            are trained without it: on what it leaves over they would learn the noise.
+        shrinkage: Of that path's covariance.
     """
 
     tunable = True
     predicts_while_training = True
     name: str
+    method: str = ""
     layer_names: list[str]
     layers: nn.ModuleList
     placed: Tensor
@@ -63,11 +70,15 @@ class BandNetworks(Classifier):
         balanced: bool = True,
         decay: bool = True,
         scheduler: Choice | None = None,
+        linear_path: float = 0.0,
+        shrinkage: float = 0.7,
     ) -> None:
         super().__init__(schema)
         require_number("model.epochs", epochs, at_least=1)
         require_number("model.window_noise", window_noise, at_least=0)
         require_number("model.electrode_noise", electrode_noise, at_least=0)
+        require_number("model.linear_path", linear_path, at_least=0, at_most=1)
+        require_number("model.shrinkage", shrinkage, at_least=0.001, at_most=1)
         if batch_size is not None:
             require_number("model.batch_size", batch_size, at_least=1)
         self.epochs, self.batch_size, self.learning_rate = epochs, batch_size, learning_rate
@@ -92,6 +103,20 @@ class BandNetworks(Classifier):
             )
         self.register_buffer("placed", torch.tensor(placed), persistent=False)
         self.register_buffer("cells", torch.tensor(cells), persistent=False)
+        self.electrodes = [channels[at] for at in placed]
+        self.linear_path, self.shrinkage = linear_path, shrinkage
+        self.linear = None
+        if linear_path:
+            self.linear = LinearPath(len(self.bands), self.n_classes, self.cells)
+            self.method += (
+                f" A linear discriminant on the same maps, with a shrinkage of {shrinkage:g}, gave"
+                f" {linear_path:.0%} of the logits."
+            )
+
+    @property
+    def resumes(self) -> bool:
+        """Whether this fit goes on from a checkpoint, whose weights are in place already."""
+        return self.trainer.ckpt_path is not None
 
     def representation(self, x: Tensor, depth: int) -> Tensor:
         """What the first `depth` layers make of `inputs`, shape (bands, values, windows)."""
@@ -100,6 +125,17 @@ class BandNetworks(Classifier):
     def logits(self, x: Tensor) -> Tensor:
         """What all layers make of `inputs`, shape (bands, classes, windows)."""
         raise NotImplementedError
+
+    def decisions(self, x: Tensor) -> Tensor:
+        """`logits` with the linear path's share, shape (bands, classes, windows)."""
+        logits = self.logits(x)
+        if self.linear is None:
+            return logits
+        return (1 - self.linear_path) * logits + self.linear_path * self.linear(x)
+
+    def hidden_layers(self, x: Tensor) -> list[Tensor]:
+        """The `representation` at each hidden depth."""
+        return [self.representation(x, depth) for depth in range(1, len(self.layers))]
 
     def inputs(self, views: Views, noisy: bool = False) -> Tensor:
         """The scaled features that have a cell on the map, shape (windows, bands, electrodes)."""
@@ -114,7 +150,9 @@ class BandNetworks(Classifier):
         return self.representation(self.inputs(views), len(self.layer_names)).flatten(0, 1).T
 
     def forward(self, views: Views) -> Probabilities:
-        logits = self._present_only(self.logits(self.inputs(views)).float()).movedim(-1, 0)
+        if not len(self.classes.get_buffer("present")):
+            raise EmonetError(f"this {self.name} is not trained. Fit it, or load a checkpoint.")
+        logits = self._present_only(self.decisions(self.inputs(views)).float()).movedim(-1, 0)
         evidence = logits if self.loss == "cross_entropy" else functional.logsigmoid(logits)
         bands = evidence.softmax(-1)
         fused = logits.sum(1).softmax(-1) if self.joint else bands.mean(1)
@@ -135,6 +173,12 @@ class BandNetworks(Classifier):
         self.classes.present = weights > 0
         self._lacks_a_class = not weights.all()
         self.weights = weights if self.balanced else torch.ones_like(weights)
+        if self.linear and not self.resumes:
+            x = self.inputs(train.views)
+            with full_precision(self.device):
+                self.linear.fit(
+                    x, train.labels, self.shrinkage, self.window_noise, self.joint, self.balanced
+                )
 
     def on_train_epoch_start(self) -> None:
         self._epoch: list[tuple[Tensor, Tensor]] = []
@@ -167,8 +211,7 @@ class BandNetworks(Classifier):
         }
         # `log` costs as much as a small batch, so only what a callback may monitor goes through it.
         self.log_dict({"train_loss/all": curves.pop("train_loss/all")}, batch_size=1)
-        if self.logger:
-            self.logger.log_metrics(curves | {"epoch": self.current_epoch}, self.global_step - 1)
+        self.log_curves(curves)
 
     def start_from(self, fitted: Classifier, freeze: int = 0) -> None:
         """Bands are matched by name. The scaler is fitted anew, as is the head for new classes."""
@@ -196,6 +239,8 @@ class BandNetworks(Classifier):
         if not same_classes:
             self.notices.append("The classes differ from the checkpoint's, so the head is new.")
         ours, theirs = ([net.bands.index(band) for band in shared] for net in (self, fitted))
+        if self.linear and fitted.linear and same_classes:
+            self.linear.start_from(fitted.linear, ours, theirs)
         kept = self.layers if same_classes else self.layers[:-1]
         for depth, (layer, source) in enumerate(zip(kept, fitted.layers, strict=False)):
             for new, old in zip(layer.parameters(), source.parameters(), strict=True):
@@ -206,11 +251,15 @@ class BandNetworks(Classifier):
     def exhibits(self, train: Windows) -> list[Exhibit]:
         sample = train[thin(train.labels, _WINDOWS_PICTURED)].to(self.device)
         # The input is shown unscaled: once centred, two classes' means are opposite by definition.
-        x = self.inputs(sample.views)
-        hidden = [self.representation(x, depth) for depth in range(1, len(self.layers))]
+        hidden = self.hidden_layers(self.inputs(sample.views))
         layers = [sample.views[self.view], *(each.movedim(-1, 0) for each in hidden)]
         named = dict(zip(["input", *self.layer_names], layers, strict=True))
-        return layer_exhibits(named, sample.labels, self.schema["classes"], self.bands)
+        few, classes = sample[thin(sample.labels, _WINDOWS_EXPLAINED)], self.schema["classes"]
+        axes = {"class": classes, "band": self.bands, "channel": self.electrodes}
+        return [
+            relevance_exhibit(self.decisions, self.inputs(few.views), few.labels, axes),
+            *layer_exhibits(named, sample.labels, classes, self.bands),
+        ]
 
     def _losses(self, logits: Tensor, labels: Tensor) -> Tensor:
         """Each window's weighted loss in each band, shape (bands, windows)."""

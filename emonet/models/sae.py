@@ -67,7 +67,7 @@ class SAE(BandNetworks):
 
     def on_fit_start(self) -> None:
         super().on_fit_start()
-        if self.pretrain_epochs:
+        if self.pretrain_epochs and not self.resumes:
             errors = [self._pretrain(depth) for depth in range(len(self.layers) - 1)]
             self.notes["reconstruction_error"] = dict(zip(self.layer_names, errors, strict=True))
 

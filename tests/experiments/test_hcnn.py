@@ -3,8 +3,10 @@ import pandas as pd
 import pytest
 
 import emonet
+from emonet.datasets.simulator.eeg import PLANTED
 from emonet.errors import EmonetError
 from emonet.evaluation.records import Run
+from emonet.exhibit import combine
 from emonet.report.papers import published_table
 from tests.layouts import SEED_LABELS, write_seed, write_seed_features
 from tests.recordings import raw_of
@@ -50,3 +52,25 @@ def test_a_model_of_real_recordings_tells_open_eyes_from_closed_in_an_edf(real_d
     model = emonet.load(tmp_path / "models" / "all.ckpt")
     for row in pd.read_csv(folder / "trials.csv").head(2).itertuples():
         assert (model.predict(folder / row.file)["predicted"] == row.label).mean() > 0.7
+
+
+@pytest.fixture(scope="module")
+def default_run(tmp_path_factory):
+    """The default recipe and simulator, on two subjects."""
+    out = tmp_path_factory.mktemp("default")
+    cheap = ("callbacks.svm.per_band=false", "~callbacks.knn", "save_models=false", "jobs=1")
+    return out, train(out, "data.n_subjects=2", *cheap)
+
+
+def test_the_advised_recipe_keeps_up_with_its_svm_on_the_simulator(default_run):
+    ours, svm = (score(default_run[1], name)["balanced_accuracy"] for name in ("hcnn", "svm"))
+    assert ours > svm - 0.02 > 0.5
+
+
+def test_the_scalp_map_of_relevance_finds_the_planted_electrodes_and_bands(default_run):
+    exhibits = combine(each for fold in Run.open(default_run[0]).records for each in fold.exhibits)
+    (found,) = (each for each in exhibits if each.title == "What the model relied on")
+    channels, bands = (np.array(found.axes[name]) for name in ("channel", "band"))
+    assert set(channels[found.values.sum((0, 1)).argsort()[-4:]]) == set(PLANTED)
+    assert set(bands[found.values.sum((0, 2)).argsort()[-3:]]) == {"alpha", "beta", "gamma"}
+    assert set(channels[found.values[:, -2:].argmax(-1)].flat) <= set(PLANTED)

@@ -1,12 +1,15 @@
 import pytest
 import torch
+from pytorch_lightning import Trainer
+from pytorch_lightning.callbacks import ModelCheckpoint
 from torch import nn
 
+from emonet.datamodules.fold import FoldDataModule, OrderedBatches
 from emonet.errors import EmonetError
 from emonet.features.maps import sparse_maps
 from emonet.models.base import Output
 from emonet.models.hcnn import HCNN
-from emonet.models.layer_pictures import adjusted_cosine
+from emonet.models.layer_pictures import adjusted_cosine, relevance
 from emonet.models.sae import SAE
 from tests.runs import fitted, schema, windows
 
@@ -114,3 +117,43 @@ def test_tuning_from_another_kind_of_model_is_refused():
 def test_the_adjusted_cosine_is_the_correlation():
     vectors = torch.randn(3, 40, generator=torch.Generator().manual_seed(0)) + 5
     torch.testing.assert_close(adjusted_cosine(vectors), torch.corrcoef(vectors))
+
+
+def test_a_linear_models_relevance_is_each_inputs_part_in_the_true_classs_lead():
+    train, weight = data(), torch.randn(3, 3, len(CHANNELS))
+    x, labels = train.views["de"], train.labels
+    found = relevance(lambda x: weight @ x.movedim(0, -1), x, labels)
+    apart = (x[labels == 0].mean(0) - x[labels == 1].mean(0)) / 2
+    expected = apart * (weight[:, 0] - weight[:, 1])
+    torch.testing.assert_close(found[:2], expected.expand(2, -1, -1))
+    assert found[2].isnan().all()
+
+
+def plain_trainer(*callbacks):
+    quiet = {"enable_progress_bar": False, "enable_model_summary": False, "logger": False}
+    return Trainer(accelerator="cpu", max_epochs=3, callbacks=list(callbacks), **quiet)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(("cls", "settings"), [(HCNN, {}), (HCNN, {"linear_path": 0.5}), (SAE, {})])
+def test_a_plain_trainer_validates_restores_and_resumes(cls, settings, tmp_path):
+    everything = data(80)
+    fold, held = FoldDataModule(everything[:60], None, everything[60:]), everything[60:]
+    saver = ModelCheckpoint(tmp_path, "{epoch}", monitor="val_loss", mode="max", save_top_k=-1)
+    model, trainer = cls(maps_schema(), optimiser="adamw", **settings), plain_trainer(saver)
+    trainer.fit(model, fold)
+    assert isinstance(trainer.optimizers[0], torch.optim.AdamW)
+    assert trainer.optimizers[0].param_groups[0]["lr"] == pytest.approx(0)
+    last = model.predict(held.views)[model.primary]
+    torch.testing.assert_close(trainer.predict(model, OrderedBatches(held)), [last])
+
+    # The worst epoch was asked for, so that it is not the last.
+    restored = cls.load_from_checkpoint(saver.best_model_path)
+    restored.settle()
+    (tested,) = trainer.test(restored, OrderedBatches(held), verbose=False)
+    assert tested["test_loss"] == pytest.approx(float(saver.best_model_score))
+    assert tested["test_loss"] > trainer.validate(model, fold, verbose=False)[0]["val_loss"]
+
+    resumed = cls(maps_schema(), optimiser="adamw", **settings)
+    plain_trainer(ModelCheckpoint(tmp_path)).fit(resumed, fold, ckpt_path=tmp_path / "epoch=2.ckpt")
+    torch.testing.assert_close(resumed.predict(held.views)[model.primary], last)

@@ -1,4 +1,4 @@
-"""Pooled convolutions and a dense head as one step of autograd.
+"""HCNN's fast path on a CPU: pooled convolutions and a dense head as one step of autograd.
 
 The networks are so small that recording each operation, and allocating its result, would cost
 about as much as the arithmetic.

@@ -1,19 +1,35 @@
 """The hierarchical convolutional network of Li, Zhang and He (2018), one per band."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, cast
 
+import torch
 from torch import Tensor, nn
 
-from emonet.datamodules.windows import Schema
+from emonet.datamodules.windows import Schema, Views, Windows
 from emonet.features.maps import MAP_SIZE
-from emonet.models.band_layer import BandLayer
+from emonet.models.band_layer import BandConvolution, BandLayer
 from emonet.models.band_networks import BandNetworks
+from emonet.models.base import Probabilities
 from emonet.models.hcnn.convolution_stack import ConvolutionStack
 from emonet.models.hcnn.pooled_convolution import Taps
 
+_HOOKS = ("_forward_pre_hooks", "_forward_hooks", "_backward_pre_hooks", "_backward_hooks")
+
 
 class HCNN(BandNetworks):
-    """5×5 convolution to 6 maps, pool, 3×3 convolution to 16 maps, pool, 144 to classes."""
+    """5×5 convolution to 6 maps, pool, 3×3 convolution to 16 maps, pool, 144 to classes.
+
+    The modules below define it, and any call of the model runs them. On a CPU, `training_step` and
+    `predict` get the same values faster from a `ConvolutionStack`, unless one of those modules has
+    a hook or was replaced.
+
+    Attributes:
+        layers: The two convolutions and the dense head.
+        activations, pools: What follows each convolution. Like it, they take and give the shape
+            (windows, bands × planes, rows, columns).
+    """
 
     name = "hcnn"
     method = (
@@ -28,26 +44,72 @@ class HCNN(BandNetworks):
         self.layer_names = ["pooling 1", "pooling 2"]
         self.layers = nn.ModuleList(
             [
-                BandLayer(bands, 6, 1, 5, 5),
-                BandLayer(bands, 16, 6, 3, 3),
+                BandConvolution(bands, 6, 1, 5, 5),
+                BandConvolution(bands, 16, 6, 3, 3),
                 BandLayer(bands, self.n_classes, 144),
             ]
         )
+        activation = nn.ReLU if self.activate is torch.relu else nn.Sigmoid
+        self.activations = nn.ModuleList([activation(), activation()])
+        self.pools = nn.ModuleList([nn.MaxPool2d(2), nn.MaxPool2d(2)])
         self.layouts = nn.ModuleList([Taps(1, MAP_SIZE, 5, self.cells.tolist()), Taps(6, 8, 3)])
+        self._as_built = [(each, type(each)) for each in self._plain_modules()]
         self._stacks: dict[int, ConvolutionStack] = {}
+        self._may_hurry = False
 
     def representation(self, x: Tensor, depth: int) -> Tensor:
-        return self._new_stack(len(x)).representation(x, depth)
+        """The maps after `depth` convolutions and pools, flat: shape (bands, values, windows)."""
+        if depth and self._takes_fast_path(x) and not torch.is_grad_enabled():
+            return self._new_stack(len(x)).representation(x, depth)
+        maps = x.new_zeros(*x.shape[:2], MAP_SIZE**2).index_copy(2, self.cells, x)
+        maps = maps.unflatten(2, (MAP_SIZE, MAP_SIZE))
+        for at in range(depth):
+            maps = self.pools[at](self.activations[at](self.layers[at](maps)))
+        return maps.reshape(*x.shape[:2], -1).movedim(0, -1)
 
     def logits(self, x: Tensor) -> Tensor:
+        """From (windows, bands, electrodes) to the networks' own, (bands, classes, windows)."""
+        if not self._takes_fast_path(x):
+            return self.layers[-1](self.representation(x, len(self.pools)))
         if not self.training:
             return self._new_stack(len(x)).logits(x)
         if len(x) not in self._stacks:
             self._stacks[len(x)] = self._new_stack(len(x))
         return self._stacks[len(x)].logits(x)
 
+    def training_step(self, batch: Windows, batch_index: int) -> Tensor:
+        with self._hurrying():
+            return super().training_step(batch, batch_index)
+
+    def predict(self, views: Views) -> Probabilities:
+        with self._hurrying():
+            return super().predict(views)
+
+    def hidden_layers(self, x: Tensor) -> list[Tensor]:
+        with self._hurrying():
+            return super().hidden_layers(x)
+
     def on_train_end(self) -> None:
         self._stacks.clear()
+
+    @contextmanager
+    def _hurrying(self) -> Iterator[None]:
+        before, self._may_hurry = self._may_hurry, True
+        try:
+            yield
+        finally:
+            self._may_hurry = before
+
+    def _takes_fast_path(self, x: Tensor) -> bool:
+        if not (self._may_hurry and x.is_cpu) or x.requires_grad:
+            return False
+        modules = self._plain_modules()
+        hooked = any(getattr(each, hooks) for each in modules for hooks in _HOOKS)
+        hooked |= any(getattr(nn.modules.module, f"_global{hooks}") for hooks in _HOOKS)
+        return not hooked and [(each, type(each)) for each in modules] == self._as_built
+
+    def _plain_modules(self) -> list[nn.Module]:
+        return [*self.layers, *self.activations, *self.pools]
 
     def _new_stack(self, windows: int) -> ConvolutionStack:
         layouts = cast(list[Taps], list(self.layouts))

@@ -114,12 +114,9 @@ class PooledConvolution:
     def source_gradient(self) -> Tensor:
         """The gradient of the input, after `backward`."""
         torch.bmm(self.shifted.mT, self.products, out=self.patches)
-        if self.source.is_cpu:
-            # There `index_add_` runs on one thread. Older torch has no `embedding_bag` for MPS.
-            readers, firsts = self._readers
-            sums = functional.embedding_bag(readers, self.patch_rows, firsts, mode="sum")
-        else:
-            sums = torch.zeros_like(self.source_rows).index_add_(0, self.rows, self.patch_rows)
+        # `index_add_` would run on one thread.
+        readers, firsts = self._readers
+        sums = functional.embedding_bag(readers, self.patch_rows, firsts, mode="sum")
         return sums.view_as(self.source)
 
     @cached_property

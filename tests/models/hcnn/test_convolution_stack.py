@@ -72,14 +72,6 @@ def test_frozen_layers_leave_the_others_gradients_as_they_are(frozen):
     assert_equals_torch(stack, torch.randn(4, BANDS, len(cells)).double(), cells, torch.relu)
 
 
-def test_the_gradient_as_a_gpu_adds_it_is_the_same(monkeypatch):
-    monkeypatch.setattr(torch.Tensor, "is_cpu", False)
-    monkeypatch.delattr(functional, "embedding_bag")
-    cells = MONTAGES["SEED"]
-    stack = stack_for(cells, weights(), torch.relu, 4)
-    assert_equals_torch(stack, torch.randn(4, BANDS, len(cells)).double(), cells, torch.relu)
-
-
 def test_a_gradient_from_overwritten_memory_is_refused():
     stack, x = stack_for([189], weights(), torch.relu, 2), torch.ones(2, BANDS, 1)
     first, second = stack.logits(x).sum(), stack.logits(x).sum()
