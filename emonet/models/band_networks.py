@@ -264,8 +264,9 @@ class BandNetworks(Classifier):
     def _losses(self, logits: Tensor, labels: Tensor) -> Tensor:
         """Each window's weighted loss in each band, shape (bands, windows)."""
         if self.loss == "cross_entropy":
-            labels = labels.expand(len(logits), -1)
-            return functional.cross_entropy(logits, labels, self.weights, reduction="none")
+            # PyTorch lists `cross_entropy` among what deterministic CUDA may refuse.
+            own = logits.log_softmax(1).gather(1, labels.expand(len(logits), 1, -1))
+            return own[:, 0] * -self.weights[labels]
         wanted = torch.eye(self.n_classes, device=logits.device)[:, labels]
         return 0.5 * (logits.sigmoid() - wanted).square().sum(1) * self.weights[labels]
 

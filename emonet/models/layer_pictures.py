@@ -92,6 +92,8 @@ def layer_exhibits(
 
 
 def _two_components(x: Tensor) -> Tensor:
-    x = functional.pad(x - x.mean(1, keepdim=True), (0, 2))
-    left, strengths, _ = torch.svd_lowrank(x, q=min(6, *x.shape[1:]), niter=3)
-    return (left * strengths[:, None])[..., :2]
+    """Principal component scores: (bands, windows, values) to (bands, windows, 2)."""
+    x = x - x.mean(1, keepdim=True)
+    grams = functional.pad(x @ x.mT, (0, 1, 0, 1)).double()
+    found = [torch.svd_lowrank(gram, q=min(6, len(gram)), niter=1) for gram in grams]
+    return torch.stack([(left * power.sqrt())[:-1, :2] for left, power, _ in found]).float()

@@ -53,7 +53,8 @@ class SAE(BandNetworks):
     def representation(self, x: Tensor, depth: int) -> Tensor:
         """At depth 0, the flattened maps."""
         maps = x.new_zeros((len(self.bands), MAP_SIZE**2, len(x)))
-        x = maps.index_copy_(1, self.cells, x.movedim(0, -1).contiguous())
+        maps[:, self.cells] = x.movedim(0, -1)
+        x = maps
         for layer in islice(self.layers, depth):
             x = self.activate(layer(x))
         return x

@@ -2,6 +2,7 @@ import pytest
 import torch
 from pytorch_lightning import Trainer
 from pytorch_lightning.callbacks import ModelCheckpoint
+from sklearn.decomposition import PCA
 from torch import nn
 
 from emonet.datamodules.fold import FoldDataModule, OrderedBatches
@@ -9,7 +10,7 @@ from emonet.errors import EmonetError
 from emonet.features.maps import sparse_maps
 from emonet.models.base import Output
 from emonet.models.hcnn import HCNN
-from emonet.models.layer_pictures import adjusted_cosine, relevance
+from emonet.models.layer_pictures import adjusted_cosine, layer_exhibits, relevance
 from emonet.models.sae import SAE
 from tests.runs import fitted, schema, windows
 
@@ -127,6 +128,14 @@ def test_a_linear_models_relevance_is_each_inputs_part_in_the_true_classs_lead()
     expected = apart * (weight[:, 0] - weight[:, 1])
     torch.testing.assert_close(found[:2], expected.expand(2, -1, -1))
     assert found[2].isnan().all()
+
+
+def test_principal_components_are_scikit_learns():
+    train = data()
+    x = train.views["de"] * torch.tensor([8, 4, 1, 1, 1])
+    scatter, _ = layer_exhibits({"input": x}, train.labels, "ab", BANDS)
+    expected = PCA(2).fit_transform(x[:, 1].numpy())
+    assert abs(scatter.values[0, 1]) == pytest.approx(abs(expected), abs=1e-3)
 
 
 def plain_trainer(*callbacks):

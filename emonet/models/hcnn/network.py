@@ -61,7 +61,8 @@ class HCNN(BandNetworks):
         """The maps after `depth` convolutions and pools, flat: shape (bands, values, windows)."""
         if depth and self._takes_fast_path(x) and not torch.is_grad_enabled():
             return self._new_stack(len(x)).representation(x, depth)
-        maps = x.new_zeros(*x.shape[:2], MAP_SIZE**2).index_copy(2, self.cells, x)
+        maps = x.new_zeros(*x.shape[:2], MAP_SIZE**2)
+        maps[..., self.cells] = x
         maps = maps.unflatten(2, (MAP_SIZE, MAP_SIZE))
         for at in range(depth):
             maps = self.pools[at](self.activations[at](self.layers[at](maps)))
