@@ -139,7 +139,10 @@ def sessions(files: Sequence[Path], root: Path) -> list[Session]:
 
 
 def _labels(folder: Path, root: Path) -> tuple[str, ...]:
-    siblings = (folder.parent / name for name in ("Preprocessed_EEG", "ExtractedFeatures"))
+    siblings = (
+        folder.parent / "Preprocessed_EEG",
+        *sorted(folder.parent.glob("ExtractedFeatures*")),
+    )
     places = (folder, root, folder.parent, *siblings)
     path = next((place / "label.mat" for place in places if (place / "label.mat").is_file()), None)
     if path is None:

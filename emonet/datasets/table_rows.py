@@ -4,10 +4,11 @@ import difflib
 import logging
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from emonet.datasets.table_margins import holds_totals, units_in
 from emonet.datasets.table_paths import FileFinder
 from emonet.errors import EmonetError, raise_problems
 from emonet.io import limits
@@ -104,11 +105,18 @@ def read_rows(
     columns = _columns(table, need_subjects, need_labels)
     rows, problems = [], []
     finder = FileFinder(folder)
-    for number, raw in list(table.rows(limits.MOST_TRIAL_ROWS)):
-        cells = {key: clean(raw[at]) for key, at in columns.items() if at < len(raw)}
-        if not any(cells.values()) or _repeats_header(cells):
-            continue
-        reader = _RowReader(table, f"{table.name}, row {number}", cells, finder)
+    filled = [
+        (number, raw, cells)
+        for number, raw in list(table.rows(limits.MOST_TRIAL_ROWS))
+        if any((cells := _cells(raw, columns)).values()) and not _repeats_header(cells)
+    ]
+    ticks = units_in(filled[0][2], _SECONDS, table.name) if filled else None
+    if ticks is not None:
+        log.warning(f"{table.name}, row {filled.pop(0)[0]} holds units, and is no trial.")
+    while filled and holds_totals(*filled[-1][1:], finder.find):
+        log.warning(f"{table.name}, row {filled.pop()[0]} holds totals, and is no trial.")
+    for number, raw, cells in filled:
+        reader = _RowReader(table, f"{table.name}, row {number}", cells, finder, ticks or {})
         if table.overflows(raw):
             reader.complain(
                 "it has more cells than the header. Quote cells that hold the separator."
@@ -125,6 +133,10 @@ def read_rows(
     if not rows and not problems:
         raise EmonetError(f"{table.name} has a header but no trials. Add one row for each trial.")
     return rows, problems
+
+
+def _cells(raw: Sequence[str], columns: Mapping[str, int]) -> dict[str, str]:
+    return {key: clean(raw[at]) for key, at in columns.items() if at < len(raw)}
 
 
 def _repeats_header(cells: Mapping[str, str]) -> bool:
@@ -175,9 +187,15 @@ class _RowReader:
     """Turns one row's cells into values, and collects what is wrong with them."""
 
     def __init__(
-        self, table: Table, where: str, cells: Mapping[str, str], finder: FileFinder
+        self,
+        table: Table,
+        where: str,
+        cells: Mapping[str, str],
+        finder: FileFinder,
+        ticks: Mapping[str, float],
     ) -> None:
         self.table, self.where, self.cells, self.finder = table, where, cells, finder
+        self.ticks = ticks
         self.problems: list[str] = []
 
     def complain(self, problem: str) -> None:
@@ -237,7 +255,7 @@ class _RowReader:
             wanted = "above 0" if at_least > 0 else "of at least 0" if at_least == 0 else "in range"
             self.complain(f"{key} {cell[:40]} is not usable. Give a number {wanted}.")
             return None
-        return None if math.isnan(value) else value
+        return None if math.isnan(value) else value * self.ticks.get(key, 1.0)
 
     def epoch(self) -> int | None:
         cell = self.cells.get("epoch", "")

@@ -116,14 +116,23 @@ def fitted_step(time: np.ndarray, is_gap: np.ndarray, places: np.ndarray | None 
     The median step is biased by rounding, and the mean step by gaps.
     """
     stretch = np.concatenate([[0], np.cumsum(is_gap)])
-    sizes = np.bincount(stretch)
+    index = np.arange(len(time), dtype=float) if places is None else places.astype(float)
+    step = _slope(index, time, stretch)
+    # Of a burst, only the last sample is stamped on time.
+    ends = np.flatnonzero((np.diff(time) > 0.5 * step) & ~is_gap)
+    if step and 2 < len(ends) < len(time) / 4:
+        return _slope(index[ends], time[ends], stretch[ends]) or step
+    return step
 
-    def centred(values: np.ndarray) -> np.ndarray:
-        return values - (np.bincount(stretch, values) / sizes)[stretch]
 
-    index = centred(np.arange(len(time), dtype=float) if places is None else places.astype(float))
+def _slope(index: np.ndarray, time: np.ndarray, stretch: np.ndarray) -> float:
+    sizes = np.maximum(np.bincount(stretch), 1)
+    index, time = (
+        values - (np.bincount(stretch, values) / sizes)[stretch]
+        for values in (index, time - time[0])
+    )
     spread = float(index @ index)
-    step = float(index @ centred(time - time[0])) / spread if spread else 0.0
+    step = float(index @ time) / spread if spread else 0.0
     return step if step > 1e-30 else 0.0
 
 

@@ -78,9 +78,11 @@ def lost_by_both(count: Count, due: np.ndarray, sfreq: float) -> np.ndarray:
     lag = np.concatenate([[0], np.cumsum(surplus)])
     late = surplus[surplus > slack]
     burst = float(np.median(late)) if len(late) * 3 * sfreq > len(due) and len(late) > 2 else 0.0
+    # The usual wait for a burst says nothing.
+    is_late = surplus > max(slack, 1.5 * burst)
     breaks = np.flatnonzero(count.restarts | (surplus < -slack))
     level, total, done = lag.copy(), 0.0, 0
-    for at in np.flatnonzero(count.restarts | (np.abs(surplus) > slack)):
+    for at in np.flatnonzero(count.restarts | (surplus < -slack) | is_late):
         level[done : at + 1] -= total
         done = int(at) + 1
         # The samples that queued during a delay all arrive soon after it.

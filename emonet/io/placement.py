@@ -108,8 +108,8 @@ def _by_time(
     _require_room(name, seconds[-1] * rough, rows.numbers[np.diff(time).argmax() + 1])
     if count is None:
         # Losses only ever make a clock seem slower.
-        faster = [rate for rate in rates.possible if rate > 0.99 * rough]
-        expected = known or min(faster, default=None)
+        faster = [rate for rate in rates.possible if 0.99 * rough < rate < 1.5 * rough]
+        expected = known or max(faster, default=None)
         clock = fit_clock(seconds, 1 / expected if expected else None)
         lost, measured = (clock.lost, 1 / clock.step) if clock else (np.diff(seconds) * 0, rough)
     else:
@@ -135,7 +135,9 @@ def _by_counter(
         step = fitted_step(seconds, is_gap, np.concatenate([[0], np.cumsum(lost + 1)]))
         return 1 / step if step else rough
 
-    first = rate(count.lost, count.restarts | (np.abs(np.diff(seconds)) > 1))
+    waits = np.diff(seconds)
+    usual = np.percentile(waits[waits > 0.5 / rough], 75) if waits.max() > 0.5 / rough else 0.0
+    first = rate(count.lost, count.restarts | (waits > max(1.5 * usual, 0.2)))
     sfreq = known if known and abs(first / known - 1) < 3 * _RATE_TOLERANCE else first
     lost = lost_by_both(count, seconds * sfreq, sfreq)
     return lost, rate(lost, count.restarts | (lost != count.lost))

@@ -174,6 +174,40 @@ def test_bids_events_are_trials(tmp_path):
         Bids(tmp_path, duration=5).sources()
 
 
+def test_bids_events_called_bad_are_trials_with_their_signal(tmp_path):
+    layouts.write_bids(tmp_path, 1, 4, 2, marked)
+    (events,) = tmp_path.rglob("*_events.tsv")
+    events.write_text(events.read_text().replace("happy", "good").replace("sad", "bad"))
+    trials = read(Bids(tmp_path))
+    assert [trial.info.label for trial in trials] == ["good", "bad"] * 2
+    assert_allclose(trials[1].eeg.data, marked(1, 2, 32, 256), rtol=0, atol=0.02)
+
+
+def test_a_bids_recording_that_is_not_downloaded_names_datalad(tmp_path):
+    (file,) = layouts.write_bids(tmp_path, 1, 2, 1).rglob("*.edf")
+    file.unlink()
+    file.symlink_to("../../.git/annex/objects/Xx/Yy/MD5E-s1--0.edf/MD5E-s1--0.edf")
+    with pytest.raises(EmonetError, match=r"not downloaded yet.*datalad get"):
+        read(Bids(tmp_path))
+
+
+def test_seed_features_come_on_windows_of_1_or_4_seconds(tmp_path):
+    for seconds in (4, 1):
+        layouts.write_seed_features(tmp_path, 1, trials=3, seconds=8 // seconds)
+        (tmp_path / "ExtractedFeatures").rename(tmp_path / f"ExtractedFeatures_{seconds}s")
+    (tmp_path / "ExtractedFeatures_4s" / "label.mat").unlink()
+    for dataset, seconds in (
+        (detect(tmp_path), 1),
+        (SeedFeatures(tmp_path, seconds=4), 4),
+        (detect(tmp_path / "ExtractedFeatures_4s"), 4),
+    ):
+        (source,) = dataset.sources()
+        assert source.layout().feature_seconds == seconds
+        assert [len(trial.entropy) for trial in source.read()] == [8 // seconds] * 3
+    with pytest.raises(EmonetError, match="windows of 1 and 4 s"):
+        SeedFeatures(tmp_path, seconds=2).sources()
+
+
 @pytest.mark.parametrize("name", NAMES)
 def test_a_folder_is_recognised_and_refused_by_another_reader(tmp_path, name):
     getattr(layouts, f"write_{name}")(tmp_path, subjects=1, seconds=1)

@@ -201,3 +201,29 @@ def test_a_table_that_excel_holds_open_on_windows_says_so(sources, tmp_path, mon
         patched.setattr("pathlib.Path.open", locked)
         with pytest.raises(EmonetError, match=r"trials\.csv is open in another program"):
             TableDataset(tmp_path / "trials.csv").sources()
+
+
+@pytest.mark.parametrize(
+    ("units", "times"), [(",,,s,s", "1,2"), ("-,-,-,(ms),[ms]", "1000,2000"), (",,,sec,", "1,2")]
+)
+@pytest.mark.parametrize("totals", ["Total,,,1,2", ",,Sum:,1,2", ",,,,2"])
+def test_rows_of_units_and_totals_are_no_trials(sources, caplog, units, times, totals):
+    text = f"file,subject,label,onset,duration\n{units}\na.edf,1,joy,{times}\n{totals}\n"
+    (trial,) = trials(sources(text))
+    assert (trial.eeg.onset, trial.eeg.duration) == (1, 2)
+    assert "row 2 holds units" in caplog.text and "row 4 holds totals" in caplog.text
+
+
+def test_onsets_in_samples_and_a_last_row_without_its_file_are_refused(sources):
+    with pytest.raises(EmonetError, match="gives onset in 'samples'"):
+        sources("file,subject,label,onset\n,,,samples\na.edf,1,joy,128\n")
+    with pytest.raises(EmonetError, match="row 3: file is empty"):
+        sources("file,subject,label\na.edf,1,joy\n,1,fear\n")
+
+
+@pytest.mark.parametrize("rows", ["event\nc.edf,1,BAD", "label,onset,duration\nc.edf,1,bad,1,2"])
+def test_an_event_called_bad_is_not_blanked_if_it_is_a_trial(sources, tmp_path, rows):
+    marks = [(1, 2, "bad"), (2, 0.5, "BAD_blink")]
+    write_edf(tmp_path / "c.edf", DATA, ["Cz", "Pz"], 128, annotations=marks)
+    (trial,) = trials(sources(f"file,subject,{rows}\n"))
+    assert np.flatnonzero(np.isnan(trial.eeg.data[0])).tolist() == list(range(128, 192))
