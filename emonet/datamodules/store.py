@@ -1,22 +1,33 @@
 """Rows of features, read from the cache as they are needed."""
 
+import math
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 import torch
 
-from emonet.datamodules.cache import FeatureCache
+from emonet.datamodules.cache import Entry, FeatureCache
 from emonet.datamodules.index import Group, WindowIndex
 from emonet.datamodules.pipeline import Pipeline, TrialWindows
 from emonet.datamodules.windows import Views, Windows
 from emonet.datasets.base import Source
+from emonet.runtime import storage
 from emonet.runtime.storage import Arrays
+
+_MOST_HELD_BYTES = 2**29
+_LARGEST_HALF = 65504.0
 
 
 @dataclass(eq=False)
 class FeatureStore:
     """Holds in memory only the subjects of the last request, so a study's size does not matter.
+
+    Where those would take more than 512 MB, it reads them one by one for each request and holds
+    none, so that the rows it returns are the only copy.
 
     Attributes:
         places: For each trial of the index, its source and its position in that source.
@@ -34,19 +45,22 @@ class FeatureStore:
         return {**vars(self), "_loaded": {}}
 
     def views(self, rows: np.ndarray) -> Views:
-        """The features of rows that are in increasing order."""
+        """The features of rows that are in increasing order; `half_views` are in float16."""
         trials, first, counts = np.unique(
             self.index.trial[rows], return_index=True, return_counts=True
         )
-        self._load(trials)
         within = rows - np.repeat(np.searchsorted(self.index.trial, trials), counts)
-        views = {}
-        for name, example in self._loaded[trials[0]].items():
-            view = np.empty((len(rows), *example.shape[1:]), dtype=np.float32)
-            for trial, at, count in zip(trials, first, counts, strict=True):
-                view[at : at + count] = self._loaded[trial][name][within[at : at + count]]
-            views[name] = torch.from_numpy(view)
-        return views
+        spans = {
+            int(trial): slice(at, at + count)
+            for trial, at, count in zip(trials, first, counts, strict=True)
+        }
+        views: Arrays = {}
+        for trial, own in self._trials(list(spans)):
+            for name, view in own.items():
+                if name not in views:
+                    views[name] = np.empty((len(rows), *view.shape[1:]), self._dtype(name))
+                views[name][spans[trial]] = view[within[spans[trial]]]
+        return {name: torch.from_numpy(view) for name, view in views.items()}
 
     def windows(self, rows: np.ndarray, group: Group, index: WindowIndex | None = None) -> Windows:
         """Rows with their labels, from `index` if the labels are to be other than the study's."""
@@ -59,27 +73,71 @@ class FeatureStore:
             {name: torch.from_numpy(sides[trials]) for name, sides in index.ratings.items()},
         )
 
-    def _load(self, trials: np.ndarray) -> None:
+    def _dtype(self, view: str) -> np.dtype:
+        return np.dtype(np.float16 if view in self.pipeline.extractor.half_views else np.float32)
+
+    @cached_property
+    def _bytes_per_window(self) -> int:
+        views = self.pipeline.extractor.axes(self.pipeline.layout)
+        return sum(
+            self._dtype(name).itemsize * math.prod(map(len, axes.values()))
+            for name, axes in views.items()
+        )
+
+    def _trials(self, trials: list[int]) -> Iterator[tuple[int, Arrays]]:
+        """These trials' views, subject by subject."""
         if all(trial in self._loaded for trial in trials):
+            yield from ((trial, self._loaded[trial]) for trial in trials)
             return
-        by_subject = self.index.by_subject()
+        by_subject, asked = self.index.by_subject(), set(trials)
         subjects = dict.fromkeys(self.index.infos[trial].subject for trial in trials)
         wanted = {int(trial) for subject in subjects for trial in by_subject[subject]}
+        windows = np.isin(self.index.trial, list(wanted)).sum()
+        too_large = windows * self._bytes_per_window > _MOST_HELD_BYTES
         self._loaded = {trial: views for trial, views in self._loaded.items() if trial in wanted}
-        absent = sorted(wanted - self._loaded.keys())
-        entries = {
-            number: self.cache.entry(
-                self.keys[number], self.sources[number], self.pipeline, torch.device("cpu"), True
-            )
-            for number in {self.places[trial][0] for trial in absent}
-        }
-        for subject in dict.fromkeys(self.index.infos[trial].subject for trial in absent):
+        # A file may hold several subjects, who then follow each other.
+        entry = lru_cache(maxsize=1)(self._entry)
+        for subject in subjects:
             own = by_subject[subject].tolist()
-            found = [
-                entries[number].trials[at] for number, at in (self.places[each] for each in own)
-            ]
-            views = [trial.views for trial in found if isinstance(trial, TrialWindows)]
-            if self.pipeline.extractor.scale_per_subject:
-                sessions = [self.index.infos[trial].session for trial in own]
-                views = self.pipeline.extractor.scale_together(views, sessions)
-            self._loaded.update(zip(own, views, strict=True))
+            if own[0] not in self._loaded:
+                read = self._scaled_once if too_large else self._read
+                self._loaded.update(zip(own, read(own, entry), strict=True))
+            yield from ((trial, self._loaded[trial]) for trial in own if trial in asked)
+            if too_large:
+                for trial in own:
+                    del self._loaded[trial]
+
+    def _entry(self, source: int) -> Entry:
+        cpu = torch.device("cpu")
+        return self.cache.entry(self.keys[source], self.sources[source], self.pipeline, cpu, True)
+
+    def _read(self, own: list[int], entry: Callable[[int], Entry]) -> list[Arrays]:
+        """The views of all of one subject's trials."""
+        extractor = self.pipeline.extractor
+        found = (entry(source).trials[at] for source, at in (self.places[each] for each in own))
+        views = (trial.views for trial in found if isinstance(trial, TrialWindows))
+        if extractor.scale_per_subject:
+            sessions = [self.index.infos[trial].session for trial in own]
+            views = (each for each in extractor.scale_together(list(views), sessions))
+        return [{name: self._narrowed(name, view) for name, view in each.items()} for each in views]
+
+    def _narrowed(self, name: str, view: np.ndarray) -> np.ndarray:
+        if self._dtype(name) != np.float16:
+            return view
+        # Scaling can push a value past float16's range. Torch converts many times faster.
+        return torch.from_numpy(view).clamp(-_LARGEST_HALF, _LARGEST_HALF).half().numpy()
+
+    def _scaled_once(self, own: list[int], entry: Callable[[int], Entry]) -> list[Arrays]:
+        """`_read` through the cache: aligning a subject again in every fold would take longest."""
+        if not self.pipeline.extractor.scale_per_subject:
+            return self._read(own, entry)
+        places = [(self.keys[source], at) for source, at in (self.places[each] for each in own)]
+        sessions = [self.index.infos[trial].session for trial in own]
+        path = self.cache.folder / f"{storage.digest('scaled', places, sessions)}.npz"
+        with suppress(storage.DamagedArchive, KeyError):
+            names, arrays = storage.read_archive(path)
+            return [{name: arrays[f"{at}/{name}"] for name in names} for at in range(len(own))]
+        trials = self._read(own, entry)
+        arrays = {f"{at}/{name}": each[name] for at, each in enumerate(trials) for name in each}
+        storage.write_archive(path, list(trials[0]), arrays)
+        return trials

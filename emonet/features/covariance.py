@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor
 
-from emonet.features.bands import STANDARD_BANDS, Bands, usable_bands
+from emonet.features.bands import Bands
 from emonet.features.spd import of_eigenvalues, triangle
 from emonet.features.tensors import Signal, as_tensor, full_precision, in_chunks
 
@@ -15,17 +15,16 @@ _LEAST_VARIANCE = 1e-8
 _COPIES_IN_WORK = 6
 
 
-def log_covariances(
-    x: Signal, sfreq: float, bands: Bands = STANDARD_BANDS, shrinkage: float = 0.05
-) -> Tensor:
+def log_covariances(x: Signal, sfreq: float, bands: Bands, shrinkage: float) -> Tensor:
     """The matrix logarithm of each band's covariance, shrunk to (1 − s) C + s tr(C) / n · I.
 
     With X the N-point DFT of the centred window under a Tukey taper w, C = Σ X_k X_kᴴ / (N Σ w²)
     over the band's bins of both signs, those in [low − ½, high + ½) Hz. A window shorter than a
-    second is padded to one. Bands above the Nyquist rate are left out.
+    second is padded to one.
 
     Args:
         x: One window in µV, shape (..., channels, samples).
+        bands: Each band's (low, high) in Hz, with low below the Nyquist rate.
         shrinkage: s, above 0. It gives full rank to a covariance of few bins, or of channels
             that are flat, duplicated or referenced to their average.
 
@@ -41,7 +40,7 @@ def log_covariances(
     gains = ((1 + has_negative_twin) / (points * taper.square().sum())).sqrt()
     spans = [
         slice(*(max(0, math.ceil(round(at * points / sfreq, 9))) for at in (low - 0.5, high + 0.5)))
-        for low, high in usable_bands(bands, sfreq).values()
+        for low, high in bands.values()
     ]
 
     def of_windows(windows: Tensor) -> Tensor:

@@ -23,10 +23,12 @@ class CalibratedClassifier(ShallowClassifier):
     Attributes:
         held_out: The last fit's inner-fold probabilities, shape (training windows, classes), and
             NaN for a window that has none.
+        held_out_score: Their balanced accuracy, or None if there was no inner split.
     """
 
     trained_classes: Tensor
     held_out: Tensor
+    held_out_score: float | None = None
 
     def __init__(self, schema: Schema, view: str, max_windows: int, folds: int) -> None:
         super().__init__(schema)
@@ -63,11 +65,12 @@ class CalibratedClassifier(ShallowClassifier):
             self.temperature.fit(scores, labels, len(groups.unique()))
             self.held_out[rows] = self._probabilities(scores)
             answers = scores.argmax(1).cpu().numpy()
-            self.notes["inner_score"] = float(inner_score(labels.cpu().numpy(), answers))
+            self.held_out_score = float(inner_score(labels.cpu().numpy(), answers))
         else:
             self.temperature.guess(scores)
+            self.held_out_score = None
             self.notices.append(UNCALIBRATED)
-        self.notes["calibrated"] = bool(splits)
+        self.notes |= {"calibrated": bool(splits), "inner_score": self.held_out_score}
 
     def forward(self, views: Views) -> Probabilities:
         return {self.primary: self._probabilities(self.scores(views[self.view]))}

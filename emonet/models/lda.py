@@ -20,6 +20,11 @@ class ShrinkageLDA(Fitted):
     means. With fewer windows than features it solves in the dual, where the inner folds share one
     Gram matrix.
 
+    Args:
+        ridge: Sets s so that Σ ∝ S + ridge · tr(S) · I. A direction then counts as noise below a
+            fixed share of the total variance, which suits 4 electrodes as well as 64.
+        shrinkage: s itself, in place of that.
+
     Attributes:
         means: μₖ, shape (classes, features).
     """
@@ -29,10 +34,16 @@ class ShrinkageLDA(Fitted):
     weights: Tensor
     offsets: Tensor
 
-    def __init__(self, shrinkage: float) -> None:
+    def __init__(self, ridge: float, shrinkage: float | None = None) -> None:
         super().__init__("centre", "means", "weights", "offsets")
-        require_number("model.shrinkage", shrinkage, at_least=0.01, at_most=1)
-        self.shrinkage = shrinkage
+        require_number("model.ridge", ridge, at_least=1e-5, at_most=1e5)
+        if shrinkage is not None:
+            require_number("model.shrinkage", shrinkage, at_least=0.01, at_most=1)
+        self.ridge, self.shrinkage = ridge, shrinkage
+
+    def shrinkage_for(self, features: int) -> float:
+        """s, given d."""
+        return self.shrinkage or features / (features + 1 / self.ridge)
 
     def fit(self, x: Tensor, labels: Tensor, splits: Sequence[Split] = ()) -> Tensor:
         """Fit on shape (windows, features), with labels that count the classes present from 0.
@@ -90,15 +101,16 @@ class ShrinkageLDA(Fitted):
         targets, members = products @ contrasts, one_hot(labels).to(gram.dtype).T
         products.addmm_(products @ shares.T, members, alpha=-1).mul_(roots.T)
         solved, ridge = self._solve_shrunk(products, targets, features)
-        solved = solved * roots * (1 - self.shrinkage)
+        solved = solved * roots * (1 - self.shrinkage_for(features))
         coefficients = (contrasts - solved + shares.T @ (members @ solved)) / ridge
         midpoints = (shares + shares.mean(0)) / 2
         return coefficients, -(midpoints @ gram * coefficients.T).sum(1)
 
     def _solve_shrunk(self, scatter: Tensor, targets: Tensor, features: int) -> tuple[Tensor, ...]:
         """((1 − s) scatter + a I)⁻¹ targets, and a = s tr(scatter) / features. Spoils `scatter`."""
-        ridge = self.shrinkage * (scatter.diagonal().sum() / features).clamp_min(_LEAST_VARIANCE)
-        scatter.mul_(1 - self.shrinkage).diagonal().add_(ridge)
+        shrinkage = self.shrinkage_for(features)
+        ridge = shrinkage * (scatter.diagonal().sum() / features).clamp_min(_LEAST_VARIANCE)
+        scatter.mul_(1 - shrinkage).diagonal().add_(ridge)
         # Apple's MPS has no Cholesky solver.
         home = scatter.device
         device = torch.device("cpu") if home.type == "mps" else home
@@ -106,7 +118,7 @@ class ShrinkageLDA(Fitted):
         if failed:
             raise EmonetError(
                 "the features' covariance is singular, as they hardly vary within the classes."
-                " Look for copied or constant recordings, or raise model.shrinkage."
+                " Look for copied or constant recordings, or raise the shrinkage."
             )
         half = torch.linalg.solve_triangular(factor, targets.to(device), upper=False)
         return torch.linalg.solve_triangular(factor.T, half, upper=True).to(home), ridge

@@ -16,7 +16,7 @@ from emonet.models.inner import Split
 from emonet.models.lda import ShrinkageLDA
 
 # Windows × features: a dense montage is thinned further than `max_windows`, to bound memory.
-_MOST_VALUES = 100_000_000
+_MOST_VALUES = 60_000_000
 _MOST_WINDOWS = 30_000
 
 
@@ -24,9 +24,10 @@ class Riemann(CalibratedClassifier):
     """Shrinkage LDA on the tangent vectors of all bands, joined and not standardised.
 
     Args:
-        shrinkage: Of LDA's covariance, towards a multiple of the identity.
+        ridge, shrinkage: How far LDA's covariance is shrunk; see `ShrinkageLDA`.
         metric: With R a band's log-Euclidean mean over the training windows, `riemann` maps C to
             log(R^-½ C R^-½). `log_euclidean` maps it to log C − log R, which takes no time.
+        broadband: Whether to read only the last band, which spans the others.
         max_windows: Larger training sets are thinned to this.
         folds: Inner folds, on which the probabilities are calibrated.
     """
@@ -37,9 +38,11 @@ class Riemann(CalibratedClassifier):
     def __init__(
         self,
         schema: Schema,
-        shrinkage: float = 0.95,
+        ridge: float = 0.01,
+        shrinkage: float | None = None,
         metric: Literal["riemann", "log_euclidean"] = "riemann",
-        max_windows: int = 8000,
+        broadband: bool = False,
+        max_windows: int = 6000,
         folds: int = 3,
     ) -> None:
         super().__init__(schema, "covariance", max_windows, folds)
@@ -49,33 +52,37 @@ class Riemann(CalibratedClassifier):
                 "riemann needs band covariances, but the features give"
                 f" {', '.join(schema['views'])}. Use features=covariance."
             )
-        bands, pairs = map(len, schema["views"]["covariance"].values())
-        self.max_windows = min(max_windows, _MOST_WINDOWS, _MOST_VALUES // (bands * pairs))
-        self.metric, self.lda = metric, ShrinkageLDA(shrinkage)
+        bands, pairs = schema["views"]["covariance"].values()
+        self.bands = bands[-1:] if broadband else bands
+        self.features = len(self.bands) * len(pairs)
+        self.max_windows = min(max_windows, _MOST_WINDOWS, _MOST_VALUES // self.features)
+        self.metric, self.lda = metric, ShrinkageLDA(ridge, shrinkage)
+        if broadband:
+            self.primary = Output("broadband")
         if metric == "riemann":
             n = len(schema["views"]["de"]["channel"])
-            self.register_buffer("whitening", torch.zeros(bands, n, n))
+            self.register_buffer("whitening", torch.zeros(len(self.bands), n, n))
 
     @property
     def method(self) -> str:
         space = "Riemannian" if self.metric == "riemann" else "log-Euclidean"
         return (
-            f"Each band's covariances were mapped to the {space} tangent space at their"
-            " log-Euclidean training mean (Barachant, Bonnet, Congedo and Jutten, 2012), and"
-            " classified by linear discriminant analysis with equal priors and a shrinkage of"
-            f" {self.lda.shrinkage:g}, its probabilities calibrated on inner folds."
+            f"The covariances ({', '.join(self.bands)}) were mapped to the {space} tangent space"
+            " at their log-Euclidean training mean (Barachant, Bonnet, Congedo and Jutten, 2012)"
+            " and classified by linear discriminant analysis with equal priors and a shrinkage of"
+            f" {self.lda.shrinkage_for(self.features):.3g}."
         )
 
     def fit_scores(self, x: Tensor, labels: Tensor, splits: Sequence[Split]) -> Tensor:
         if self.metric == "riemann":
-            self.whitening = whitener(x.mean(0, dtype=torch.float32))
+            self.whitening = whitener(x[:, -len(self.bands) :].mean(0, dtype=torch.float32))
         return self.lda.fit(self._vectors(x), labels, splits)
 
     def scores(self, x: Tensor) -> Tensor:
         return self.lda(self._vectors(x))
 
     def exhibits(self, train: Windows) -> list[Exhibit]:
-        bands, channels = self.schema["views"]["de"].values()
+        bands, channels = self.bands, self.schema["views"]["de"]["channel"]
         trained = zip(self.schema["classes"], self.trained_classes.tolist(), strict=True)
         means, weights = (
             square(rows.unflatten(1, (len(bands), -1))).cpu()
@@ -108,6 +115,7 @@ class Riemann(CalibratedClassifier):
         return [powers, pairs]
 
     def _vectors(self, logarithms: Tensor) -> Tensor:
+        logarithms = logarithms[:, -len(self.bands) :]
         if self.metric == "riemann":
             return tangent_vectors(logarithms, self.whitening).flatten(1)
         # The discriminant takes the mean off itself.

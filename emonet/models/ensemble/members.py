@@ -1,5 +1,6 @@
 """The ensemble's members that read differential entropy."""
 
+import math
 from collections.abc import Sequence
 
 import torch
@@ -16,22 +17,28 @@ from emonet.models.svm import SVM, out_of_fold_scores, rbf, squared_distances
 
 
 class EntropyLDA(CalibratedClassifier):
-    """Shrinkage LDA on standardised DE."""
+    """Shrinkage LDA on standardised DE; `ridge` and `shrinkage` are `ShrinkageLDA`'s."""
 
     primary = Output("lda")
 
     def __init__(
-        self, schema: Schema, shrinkage: float = 0.3, max_windows: int = 200_000, folds: int = 3
+        self,
+        schema: Schema,
+        ridge: float = 0.01,
+        shrinkage: float | None = None,
+        max_windows: int = 200_000,
+        folds: int = 3,
     ) -> None:
         super().__init__(schema, _entropy_view(schema), max_windows, folds)
         self.save_hyperparameters(logger=False)
-        self.scaler, self.lda = Standardiser(), ShrinkageLDA(shrinkage)
+        self.scaler, self.lda = Standardiser(), ShrinkageLDA(ridge, shrinkage)
 
     @property
     def method(self) -> str:
+        features = math.prod(map(len, self.schema["views"]["de"].values()))
         return (
             "Standardised differential entropy was classified by linear discriminant analysis"
-            f" with a shrinkage of {self.lda.shrinkage:g}."
+            f" with a shrinkage of {self.lda.shrinkage_for(features):.3g}."
         )
 
     def fit_scores(self, x: Tensor, labels: Tensor, splits: Sequence[Split]) -> Tensor:
