@@ -6,14 +6,12 @@ from emonet.datasets.base import Dataset
 from emonet.datasets.detect import detect
 from emonet.datasets.table import TableDataset
 from emonet.errors import EmonetError
-from emonet.io.recording import Hints
-
-_RECORDING_FOLDERS = (".mff", ".mefd", ".ds")
+from emonet.io.recording import Hints, is_recording_folder
 
 
 def dataset_at(path: Path, hints: Hints, require_labels: bool) -> Dataset | None:
     """The data set or trial table there, or None for a recording."""
-    if path.suffix.lower() in _RECORDING_FOLDERS:
+    if is_recording_folder(path):
         return None
     dataset = detect(path)
     if isinstance(dataset, TableDataset):

@@ -53,7 +53,7 @@ def describe_recording(path: Path, hints: Hints) -> None:
         amplitude = _amplitude(parts)
         fields["Amplitude"] = f"{amplitude:.3g} µV (the median standard deviation of one second)"
         fields["Quality"] = listed(_faults(header, parts), "no flat, clipped or non-finite stretch")
-        fields["Gaps"] = _gaps([gap for part in parts for gap in _lost_runs(part)], header.sfreq)
+        fields["Gaps"] = _gaps([gap for part in parts for gap in part.gaps], header.sfreq)
     show_fields(fields | _streams(path) | gaze)
     _show_events(events)
     _show_notes(notes)
@@ -97,40 +97,32 @@ def _amplitude(parts: Sequence[Recording]) -> float:
 def _faults(header: Header, parts: Sequence[Recording]) -> list[str]:
     damages = [find_damage(part.data, part.sfreq) for part in parts]
     seconds = np.sum([each.samples.sum(axis=1) for each in damages], axis=0) / header.sfreq
-    faults = [f"{at:.1f} s {fault}" for fault, at in zip(FAULTS, seconds, strict=True) if at]
+    faults = [f"{round(at, 3)} s {fault}" for fault, at in zip(FAULTS, seconds, strict=True) if at]
     if dead := dict.fromkeys(header.channels[at] for each in damages for at in each.dead):
         faults.append(f"no signal on {', '.join(dead)}")
     return faults
 
 
-def _lost_runs(part: Recording) -> list[tuple[float, float]]:
-    """The start and length in seconds of each stretch that every electrode lacks."""
-    lost = np.isnan(part.data).all(axis=0)
-    edges = np.flatnonzero(np.diff(lost, prepend=False, append=False)).reshape(-1, 2) / part.sfreq
-    return [(part.start + first, past - first) for first, past in edges]
-
-
 def _lost_rows(powers: BandPowers) -> list[tuple[float, float]]:
-    """The same for band powers: the stretches without a row in which any electrode is sound."""
+    """The start and end of each stretch without a row in which any electrode is sound."""
     step, sound = 1 / powers.sfreq, np.isfinite(powers.data).any(axis=(0, 1))
     times = np.concatenate([[-step], powers.times[sound], [powers.duration]])
-    lengths = np.diff(times) - step
-    return [(times[at] + step, lengths[at]) for at in np.flatnonzero(lengths > max(step / 2, 0.5))]
+    is_gap = np.diff(times) - step > max(step / 2, 0.5)
+    return [(times[at] + step, times[at + 1]) for at in np.flatnonzero(is_gap)]
 
 
 def _gaps(gaps: Sequence[tuple[float, float]], sfreq: float) -> str:
     if not gaps:
         return "none"
     shown = [
-        f"{round(start, 3):.10g} to {round(start + length, 3):.10g} s"
-        if length * sfreq > 1.5
+        f"{round(start, 3):.10g} to {round(end, 3):.10g} s"
+        if (end - start) * sfreq > 1.5
         else f"a join or one sample at {round(start, 3):.10g} s"
-        for start, length in gaps[:_MOST_GAPS]
+        for start, end in gaps[:_MOST_GAPS]
     ]
     more = f" and {len(gaps) - len(shown)} more" if len(gaps) > len(shown) else ""
-    return (
-        f"{len(gaps)}, of {sum(length for _, length in gaps):.5g} s in all: {listed(shown)}{more}"
-    )
+    total = sum(end - start for start, end in gaps)
+    return f"{len(gaps)}, of {total:.5g} s in all: {listed(shown)}{more}"
 
 
 def _show_events(events: Sequence[Annotation]) -> None:
@@ -184,7 +176,7 @@ def _gaze_fields(track: GazeTrack) -> dict[str, object]:
         "Pupil": _median(gaze.pupil, "in the tracker's unit"),
         "Distance": _median(gaze.distance, "mm"),
         "Screen": _screen(track),
-        "Gaps": _gaps([(gaze.time[at] + step, steps[at] - step) for at in paused], 1 / step),
+        "Gaps": _gaps([(gaze.time[at] + step, gaze.time[at + 1]) for at in paused], 1 / step),
     }
 
 

@@ -16,7 +16,7 @@ from emonet.errors import EmonetError
 from emonet.io import limits
 from emonet.io.companions import companions, main_file
 from emonet.io.gaze import gaze_files, is_gaze_file
-from emonet.io.recording import Header, Hints, read_header, read_triggers
+from emonet.io.recording import Header, Hints, is_recording_folder, read_header, read_triggers
 from emonet.runtime.workers import Track
 
 _SUFFIX = (
@@ -65,7 +65,7 @@ def draft_table(source: Path, table_folder: Path, hints: Hints, track: Track) ->
         table_folder: What the paths in the rows are relative to.
     """
     draft = Draft()
-    root = source if source.is_dir() and source.suffix.lower() != ".mff" else source.parent
+    root = source if source.is_dir() and not is_recording_folder(source) else source.parent
     if (kind := kind_of(source)) not in (None, "table"):
         draft.notes.append(f"{looks_like(kind)} It needs no table.")
     paths = _candidates(source)

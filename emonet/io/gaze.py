@@ -89,11 +89,14 @@ def is_gaze_file(path: Path) -> bool:
         if is_xdf(path):
             return has_gaze(path) and not eeg_streams(scan_xdf(path, path.name))
         require_file(path, path.name)
-        if path.suffix.lower() == ".edf":
-            with path.open("rb") as file:
-                return file.read(len(_EYELINK_MAGIC)) == _EYELINK_MAGIC
-        return is_eyelink(path) or (path.suffix.lower() in TABLE_SUFFIXES and is_gaze_table(path))
-    except (EmonetError, OSError):
+        with reading(path.name, "a gaze file"):
+            if path.suffix.lower() == ".edf":
+                with path.open("rb") as file:
+                    return file.read(len(_EYELINK_MAGIC)) == _EYELINK_MAGIC
+            if is_eyelink(path):
+                return True
+        return path.suffix.lower() in TABLE_SUFFIXES and is_gaze_table(path)
+    except EmonetError:
         return False
 
 

@@ -8,6 +8,7 @@ import re
 from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +27,8 @@ _LONGEST_LINE = 100_000
 # In remote mode a sample ends in the target's x, y and distance, and at least this many flags.
 _TARGET_FLAGS = 13
 _SETTINGS = re.compile(r"!|[A-Z_]*(CFG|_COORDS|THRESHOLDS|ELCL|CAMERA|PUPIL_DATA|VALIDATE|DRIFT)")
+_OWN_LINE = re.compile(r"\*\* (CONVERTED|DATE:)|(MSG|START)\s+\d|\d.{,200}\s\.\.\.")
+_FIRST_LINES = 200
 _MEASURES = ("x", "y", "pupil")
 
 
@@ -71,9 +74,9 @@ class _Contents:
 
 
 def is_eyelink(path: Path) -> bool:
-    """Whether a file is called `.asc`, or starts as `edf2asc` writes."""
+    """Whether a file starts as `edf2asc` writes. Some EEG programs call their text `.asc` too."""
     if path.name.lower().endswith((".asc", ".asc.gz")):
-        return True
+        return any(map(_OWN_LINE.match, islice(_lines(path, path.name), _FIRST_LINES)))
     with path.open("rb") as file:
         return file.read(20).lstrip(codecs.BOM_UTF8).startswith((b"** CONVERTED", b"** DATE:"))
 

@@ -18,7 +18,7 @@ import numpy as np
 
 from emonet.errors import EmonetError
 from emonet.io import limits
-from emonet.io.files import reading, require_file
+from emonet.io.files import missing_module, reading, require_file
 from emonet.io.unpacking import is_gzip, most_unpacked
 
 XDF_SUFFIXES = (".xdf", ".xdfz", ".xdf.gz")
@@ -86,9 +86,7 @@ class XdfFile:
         try:
             import pyxdf
         except ImportError:
-            raise EmonetError(
-                f'{self.name} is XDF, which needs pyxdf: pip install ".[xdf]" in the clone.'
-            ) from None
+            raise missing_module(self.name, "pyxdf") from None
         count = stream.samples * len(stream.channels)
         limits.require_within(self.name, count, limits.MOST_VALUES, "values")
         with reading(self.name, "XDF"), _pyxdf_errors() as errors:

@@ -7,7 +7,7 @@ from tests.layouts import write_deap, write_edf, write_mahnob
 from tests.processes import printed, refusal
 from tests.recordings import raw_of
 from tests.runs import TINY, train
-from tests.trackers import EXPORTS, write_eyelink
+from tests.trackers import EXPORTS, write_eyelink, write_rows
 
 
 def test_a_recording_shows_its_electrodes_rate_amplitude_and_faults(tmp_path, capsys):
@@ -76,6 +76,17 @@ def test_drift_casts_no_doubt_on_the_unit(tmp_path, capsys):
     raw_of(data, channels=["Cz", "Pz"]).save(tmp_path / "a_raw.fif", verbose="error")
     text = printed(capsys, "inspect", tmp_path / "a_raw.fif")
     assert "Amplitude: 7.07 µV" in text and "unusual" not in text
+
+
+def test_band_powers_show_their_bands_and_gaps(tmp_path, capsys):
+    rows = [
+        {"time": at, "AF3_Theta": 4.5 + at % 3, "AF3_Alpha": 2.5 + at % 2}
+        for at in (*range(20), *range(30, 40))
+    ]
+    path = write_rows(tmp_path / "a.csv", rows, ",")
+    text = printed(capsys, "inspect", path, "--unit", "uV2").lower()
+    for fact in ("band powers:", "(2): theta, alpha", "1 rows a second", "in all: 20 to 30 s"):
+        assert fact in text
 
 
 @pytest.mark.parametrize("kind", EXPORTS)

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from emonet.errors import EmonetError
 from emonet.io import limits
 from emonet.io.gaze import gaze_files, is_gaze_file, read_gaze, read_track
+from emonet.io.recording import read_header
 from tests.io.test_fuzz import ROUNDS, damaged
 from tests.trackers import (
     EXPORTS,
@@ -229,6 +230,12 @@ def test_a_validity_of_false_is_a_lost_sample(tmp_path):
 def test_other_tables_are_not_taken_for_gaze(tmp_path, titles):
     rows = [dict.fromkeys(titles.split(","), at + 0.5) for at in range(9)]
     assert not is_gaze_file(write_rows(tmp_path / "a.csv", rows, ","))
+
+
+def test_a_gaze_file_given_as_eeg_is_named_but_not_every_asc_is_one(tmp_path):
+    with pytest.raises(EmonetError, match="an eye tracker's file"):
+        read_header(write_eyelink(tmp_path / "a.asc"))
+    assert not is_gaze_file(write_rows(tmp_path / "b.asc", [{"Cz": 1.5, "Pz": 2.5}] * 9))
 
 
 def small_export(kind, folder):
