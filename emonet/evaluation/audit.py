@@ -87,8 +87,8 @@ def audit_results(run: Run) -> dict[str, Any] | None:
     primary = Output(*study.primary)  # type: ignore[arg-type]
 
     def decisions(arm: str) -> Decisions:
-        records = run.arm(arm)
-        return Decisions.gather(records, max(key[0] for key in records[0].predictions), primary)
+        strategy = max(key[0] for key in run.arm(arm)[0].predictions)
+        return Decisions.of_run(run, arm, strategy, primary)
 
     held_arm, protocol, one_model = HELD_OUT, study.protocol, study.one_model
     if study.protocol == "window":
@@ -110,9 +110,7 @@ def audit_results(run: Run) -> dict[str, Any] | None:
         scored = [score(decisions(arm), study.classes, one_model) for arm in arms if run.arm(arm)]
         null = np.array([row["balanced_accuracy"] for row in scored])
     else:
-        trials = sum(subject in held_decisions.subjects for subject, *_ in study.trials)
-        seed, pretrained = study.config["seed"], protocol == "finetune"
-        null = null_scores(held_decisions, one_model, kind, trials, draws, seed, pretrained)
+        null = null_scores(held_decisions, one_model, kind, draws, study.config["seed"])
     labels = held_decisions.label[np.unique(held_decisions.trial, return_index=True)[1]]
     log_labellings = Exchange.of_decisions(held_decisions, kind).log_labellings(labels)
     smallest = max(1 / (len(null) + 1), math.exp(-log_labellings))

@@ -71,11 +71,11 @@ class Jackknife:
         return math.sqrt(variance), float(stdtrit(freedom, _UPPER_QUANTILE))
 
 
-def score_interval(score: Jackknife, chance: float, shared: bool, trials: int) -> list[float]:
+def score_interval(score: Jackknife, chance: float, shared: float, trials: int) -> list[float]:
     """The true scores from which this one lies within Student's quantile of standard errors.
 
     Args:
-        shared: Whether the units were scored by models that trained on each other's data.
+        shared: The share of the units' data that both is scored and trains the others' models.
         trials: How many were scored. They bound a score of 0 or 1, which shows no spread.
     """
     value, (error, quantile) = score.value, score.error()
@@ -88,8 +88,7 @@ def score_interval(score: Jackknife, chance: float, shared: bool, trials: int) -
     for side in (-1, 1):
         end = value
         for _ in range(_STEPS if shared else 1):
-            widening = shared_widening(end - chance, error) if shared else 1.0
-            end = value + side * quantile * error * widening
+            end = value + side * quantile * error * shared_widening(end - chance, error, shared)
         ends.append(min(1.0, max(0.0, end)))
     return ends
 
@@ -100,13 +99,13 @@ def difference_interval(difference: Jackknife, widening: float = 1.0) -> list[fl
     return [max(-1.0, difference.value - reach), min(1.0, difference.value + reach)]
 
 
-def shared_widening(above_chance: float, error: float) -> float:
+def shared_widening(above_chance: float, error: float, shared: float) -> float:
     """By how much the standard error grows where folds train on each other's test units.
 
     If two units happen to be alike, each is predicted well from the other, so that luck counts
     twice while the spread of the units shows it once. At chance all the variance is of this kind,
-    which gives √2. Its share falls as a real effect grows; the rate was chosen by simulation.
+    which gives √(1 + shared). That fades as a real effect grows, at a rate chosen by simulation.
     """
     if not error:
         return 1.0
-    return math.sqrt(1 + 1 / (1 + max(0.0, above_chance) / (_FADING * error)))
+    return math.sqrt(1 + shared / (1 + max(0.0, above_chance) / (_FADING * error)))

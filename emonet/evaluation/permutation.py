@@ -109,13 +109,7 @@ def permuted_scores(
 
 
 def null_scores(
-    decisions: Decisions,
-    one_model: bool,
-    held_out: str,
-    trials: int,
-    draws: int,
-    seed: int,
-    pretrained: bool = False,
+    decisions: Decisions, one_model: bool, held_out: str, draws: int, seed: int
 ) -> np.ndarray:
     """What the score would be with no effect, without training again. Shape (draws,).
 
@@ -124,17 +118,12 @@ def null_scores(
     permuting labels against fixed predictions takes them for independent. So the variance of the
     permuted scores is raised by the share of trials that are tested, up to twofold. A single split
     has no such pairs, and its test is exact.
-
-    Args:
-        trials: How many the scored subjects have, tested or not.
-        pretrained: Whether each subject's model also trained on the other subjects.
     """
     null = permuted_scores(decisions, one_model, draws, seed, held_out)
     models = 1 if one_model else len(np.unique(decisions.subject))
-    if decisions.folds <= models and not pretrained:
+    if decisions.folds <= models and not decisions.pretrained:
         return null
-    tested = len(np.unique(decisions.trial)) / trials
-    return null.mean() + math.sqrt(1 + tested) * (null - null.mean())
+    return null.mean() + math.sqrt(1 + decisions.tested) * (null - null.mean())
 
 
 def p_value(observed: float, null: np.ndarray) -> float:

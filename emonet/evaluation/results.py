@@ -134,7 +134,7 @@ def _scored_outputs(run: Run) -> _Outputs:
     study, held_out, primary = run.study, run.arm(HELD_OUT), primary_key(run)
     outputs: _Outputs = {}
     for strategy, output in dict.fromkeys(key for each in held_out for key in each.predictions):
-        windows = Decisions.gather(held_out, strategy, output)
+        windows = Decisions.of_run(run, HELD_OUT, strategy, output)
         if output.target:
             windows = windows.with_two_classes(study.one_model)
         if not len(windows.label):

@@ -16,10 +16,12 @@ from emonet.evaluation.intervals import (
     score_interval,
     shared_widening,
 )
-from emonet.evaluation.records import FoldRecord
+from emonet.evaluation.records import FoldRecord, Run
 from emonet.models.base import Output
 
 _CALIBRATION_BINS = 15
+# The strategies of `finetune` that train on the other subjects.
+_PRETRAINED = ("B", "C")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,8 @@ class Decisions:
         trial, session: A number for each distinct trial, and for each session of each subject.
         start: Seconds into the trial.
         folds: How many fits made these predictions.
+        tested: The share of the subjects' trials that were held out.
+        pretrained: Whether each subject's model also trained on the other subjects.
     """
 
     subjects: list[str]
@@ -42,6 +46,17 @@ class Decisions:
     session: np.ndarray | None = None
     start: np.ndarray | None = None
     folds: int = 1
+    tested: float = 1.0
+    pretrained: bool = False
+
+    @classmethod
+    def of_run(cls, run: Run, arm: str, strategy: str, output: Output) -> "Decisions":
+        """As `gather`, with what the study tells of how its folds share data."""
+        found = cls.gather(run.arm(arm), strategy, output)
+        scored = set(found.subjects)
+        trials = sum(subject in scored for subject, *_ in run.study.trials)
+        tested = len(np.unique(found.trial)) / trials
+        return replace(found, tested=tested, pretrained=strategy in _PRETRAINED)
 
     @classmethod
     def gather(cls, records: Sequence[FoldRecord], strategy: str, output: Output) -> "Decisions":
@@ -174,12 +189,7 @@ def score(decisions: Decisions, classes: Sequence[str], one_model: bool) -> dict
     counted = by_subject.sum(0, keepdims=True) if one_model else by_subject
     row: dict[str, Any] = {name: float(values.mean()) for name, values in measures(counted).items()}
     per_class = class_measures(counted, classes)
-    jackknife, shared = _jackknife(decisions, one_model)
-    trials = len(np.unique(decisions.trial))
-    row |= {
-        "interval": score_interval(jackknife, row["chance"], shared, trials),
-        "recall": row["balanced_accuracy"],
-    }
+    row |= {"interval": interval(decisions, one_model), "recall": row["balanced_accuracy"]}
     if list(classes) == RATING_CLASSES:
         recalls = per_class["class_recall"]
         row |= {"sensitivity": recalls.get("high"), "specificity": recalls.get("low")}
@@ -192,19 +202,23 @@ def score(decisions: Decisions, classes: Sequence[str], one_model: bool) -> dict
     }
 
 
+def interval(decisions: Decisions, one_model: bool) -> list[float]:
+    """The 95% interval of the balanced accuracy."""
+    jackknife, chance, shared = _jackknife(decisions, one_model)
+    return score_interval(jackknife, chance, shared, len(np.unique(decisions.trial)))
+
+
 def paired_difference(
     ours: Decisions, theirs: Decisions, one_model: bool
 ) -> tuple[float, list[float]] | None:
     """One balanced accuracy less another, and its interval; None unless on the same items."""
     if not np.array_equal(ours.trial, theirs.trial):
         return None
-    (first, shared), (second, _) = _jackknife(ours, one_model), _jackknife(theirs, one_model)
-    widening = 1.0
-    if shared:
-        chance = 1 / len(np.unique(ours.label))
-        widening = max(
-            shared_widening(each.value - chance, each.error()[0]) for each in (first, second)
-        )
+    first, chance, shared = _jackknife(ours, one_model)
+    second = _jackknife(theirs, one_model)[0]
+    widening = max(
+        shared_widening(at.value - chance, at.error()[0], shared) for at in (first, second)
+    )
     difference = first - second
     return difference.value, difference_interval(difference, widening)
 
@@ -213,14 +227,17 @@ def mean_of_known(values: np.ndarray, axis: int = -1) -> np.ndarray:
     return _ratio(np.nansum(values, axis), (~np.isnan(values)).sum(axis))
 
 
-def _jackknife(decisions: Decisions, one_model: bool) -> tuple[Jackknife, bool]:
-    """Over subjects, or a lone subject's trials; and whether those trained each other's models."""
+def _jackknife(decisions: Decisions, one_model: bool) -> tuple[Jackknife, float, float]:
+    """Over subjects, or a lone subject's trials; chance; and the share of `score_interval`."""
     units = decisions.confusions(decisions.subject)
+    if len(units) > 1 and not one_model:
+        chance = float(np.mean(1 / (units.sum(2) > 0).sum(1)))
+        shared = decisions.tested if decisions.pretrained else 0.0
+        return Jackknife.of_mean(balanced_accuracy(units)), chance, shared
+    chance = 1 / (units.sum((0, 2)) > 0).sum()
     if len(units) == 1:
         units = decisions.confusions(decisions.trial)
-    elif not one_model:
-        return Jackknife.of_mean(balanced_accuracy(units)), False
-    return Jackknife.of_pooled(units), decisions.folds > 1
+    return Jackknife.of_pooled(units), chance, decisions.tested if decisions.folds > 1 else 0.0
 
 
 def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
