@@ -10,12 +10,7 @@ from torchmetrics.functional.classification import multiclass_calibration_error
 
 from emonet.datamodules.windows import RATING_CLASSES, UNLABELLED
 from emonet.evaluation.context import context_mean
-from emonet.evaluation.intervals import (
-    Jackknife,
-    difference_interval,
-    score_interval,
-    shared_widening,
-)
+from emonet.evaluation.intervals import Jackknife, difference_interval, score_interval
 from emonet.evaluation.records import FoldRecord, Run
 from emonet.models.base import Output
 
@@ -216,11 +211,7 @@ def paired_difference(
         return None
     first, chance, shared = _jackknife(ours, one_model)
     second = _jackknife(theirs, one_model)[0]
-    widening = max(
-        shared_widening(at.value - chance, at.error()[0], shared) for at in (first, second)
-    )
-    difference = first - second
-    return difference.value, difference_interval(difference, widening)
+    return first.value - second.value, difference_interval(first, second, chance, shared)
 
 
 def mean_of_known(values: np.ndarray, axis: int = -1) -> np.ndarray:

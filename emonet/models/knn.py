@@ -97,10 +97,12 @@ class KNN(Fitted):
         fewest = min(len(train) for train, _ in splits)
         ks = [k for k in self.neighbours if k <= fewest] or [fewest]
         predicted = labels.new_zeros((len(ks), len(labels)))
+        # A product sums the first k votes: deterministic CUDA has no cumsum of floats.
+        within_k = (torch.arange(ks[-1], device=x.device) < labels.new_tensor(ks)[:, None]).float()
         for split in splits:
             train, held = (labels.new_tensor(part) for part in split)
             votes = self._votes(labels[train], n_classes)[_nearest(x[held], x[train], ks[-1])]
-            predicted[:, held] = votes.cumsum(1)[:, labels.new_tensor(ks) - 1].argmax(-1).T
+            predicted[:, held] = (within_k @ votes).argmax(-1).T
         scores = inner_score(labels.cpu().numpy(), predicted.cpu().numpy(), self.balanced)
         self.notes["inner_score"] = float(scores.max())
         return ks[int(scores.argmax())]

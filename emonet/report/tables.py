@@ -177,9 +177,9 @@ def plain(table: Sheet) -> str:
     return "\n".join(aligned_rows(table.header, table.rows, table.names, table.marked))
 
 
-def latex(*tables: Sheet) -> str:
+def latex(table: Sheet, *more: Sheet) -> str:
     """Tables that need the booktabs package."""
-    return "\n".join(map(_latex_table, tables))
+    return "\n".join(map(_latex_table, (table, *more)))
 
 
 def _latex_table(table: Sheet) -> str:

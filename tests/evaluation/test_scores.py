@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 from sklearn import metrics
 
-from emonet.evaluation.audit import permuted_scores
-from emonet.evaluation.scores import Decisions, score
+from emonet.evaluation.permutation import permuted_scores
+from emonet.evaluation.scores import Decisions, calibration_error, paired_difference, score
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -29,6 +30,49 @@ def test_scores_equal_scikit_learns_pooled_or_per_subject(rows, one_model):
         assert row[name] == pytest.approx(
             np.mean([measure(label[at], predicted[at]) for at in parts])
         )
+
+
+def test_recall_and_f1_per_class_equal_scikit_learns():
+    label, predicted = np.random.default_rng(0).integers(0, 3, (2, 60))
+    row = score(decisions([0] * 60, range(60), label, predicted), "abc", True)
+    for key, measure in (("class_recall", metrics.recall_score), ("class_f1", metrics.f1_score)):
+        assert list(row[key].values()) == pytest.approx(measure(label, predicted, average=None))
+
+
+def test_with_a_model_per_subject_the_intervals_are_students():
+    subject, label = np.arange(120) // 20, np.arange(120) % 2
+    answers = np.random.default_rng(0).integers(0, 2, (2, 120))
+    ours, theirs = (decisions(subject, range(120), label, each, 2) for each in answers)
+    own, other = (answers == label).reshape(2, 6, 20).mean(-1)
+    row = score(ours, "ab", False)
+    assert row["interval"] == pytest.approx(stats.ttest_1samp(own, 0).confidence_interval())
+    assert row["sd"] == pytest.approx(own.std(ddof=1))
+    difference, interval = paired_difference(ours, theirs, False)
+    assert difference == pytest.approx(own.mean() - other.mean())
+    assert interval == pytest.approx(stats.ttest_rel(own, other).confidence_interval())
+
+
+@pytest.mark.parametrize("subjects", [1, 4])
+@pytest.mark.parametrize("one_model", [True, False])
+def test_a_perfect_score_of_few_trials_is_not_certain(subjects, one_model):
+    label = np.arange(16) // 8
+    row = score(decisions(np.arange(16) % subjects, range(16), label, label, 2), "ab", one_model)
+    assert row["interval"] == pytest.approx(stats.binomtest(16, 16).proportion_ci())
+
+
+def test_calibration_error_weighs_each_bins_gap_by_its_share():
+    p = np.array([[0.9, 0.1]] * 2 + [[0.25, 0.75]] * 4)
+    assert calibration_error(p, np.array([0, 1, 1, 1, 1, 0])) == pytest.approx(0.4 / 3)
+
+
+def test_subjects_of_one_class_are_permuted_whole():
+    subject = np.arange(12) // 3
+    perfect = decisions(subject, range(12), subject % 2, subject % 2, 2)
+    values, counts = np.unique(
+        permuted_scores(perfect, True, 6000, 0, "subject"), False, False, True
+    )
+    assert values.tolist() == [0, 0.5, 1]
+    np.testing.assert_allclose(counts / 6000, [1 / 6, 4 / 6, 1 / 6], atol=0.02)
 
 
 def test_sensitivity_is_the_recall_of_high():
