@@ -8,6 +8,7 @@ import pytest
 import torch
 
 import emonet
+from tests.headsets import write_mind_monitor
 from tests.processes import ROOT, printed, refusal
 from tests.recordings import raw_of_trial, simulated_trials, write_gaze, write_study
 from tests.runs import TINY, on_table, train
@@ -145,3 +146,24 @@ def test_the_help_names_every_group_and_experiment(capsys):
     experiments = [path.stem for path in (ROOT / "conf" / "experiment").glob("*.yaml")]
     for name in ("logger=", "optimiser=", "scheduler=", "protocol.validation", *experiments):
         assert name in shown
+
+
+def test_a_model_of_band_powers_reads_them_and_refuses_signals_and_streams(study, tmp_path, capsys):
+    rng, rows = np.random.default_rng(0), []
+    for number in range(6):
+        bels = rng.normal(0.5, 0.05, (20, 5, 4))
+        bels[:, 2] += 0.4 * (number % 2)
+        write_mind_monitor(tmp_path / f"{number}.csv", np.arange(20.0), bels)
+        rows.append((f"{number}.csv", "S01", ("tense", "calm")[number % 2]))
+    table = tmp_path / "trials.csv"
+    pd.DataFrame(rows[:4], columns=["file", "subject", "label"]).to_csv(table, index=False)
+    train(tmp_path / "run", *on_table(table), "protocol.folds=2", "trainer.max_epochs=10")
+    checkpoint, out = tmp_path / "run" / "models" / "S01.ckpt", ("--out", tmp_path / "p.csv")
+    new = [tmp_path / "4.csv", tmp_path / "5.csv"]
+    printed(capsys, "predict", checkpoint, *new, *out, "--context", 4)
+    assert pd.read_csv(tmp_path / "p_verdicts.csv")["predicted"].tolist() == ["tense", "calm"]
+    assert "holds band powers" in refusal(capsys, "predict", study[1], new[0], *out)
+    assert "holds band powers" in refusal(capsys, "live", study[1], "--replay", new[0])
+    signals = saved(TRIALS[0], tmp_path / "a_raw.fif")
+    assert "holds signals" in refusal(capsys, "predict", checkpoint, signals, *out)
+    assert "cannot stream" in refusal(capsys, "live", checkpoint, "--replay", new[0])

@@ -30,6 +30,9 @@ def recorded(trial):
     return data + np.random.default_rng(int(trial.info.name)).normal(0, 40, data.shape[1])
 
 
+TWO_CLASSES = np.hstack([recorded(trial) for trial in IN_TURN[8:10]])
+
+
 def as_deaps_authors_did(data):
     raw = raw_of(data, RATE, CHANNELS)
     with mne.use_log_level("error"):
@@ -76,7 +79,7 @@ def test_raw_recordings_are_recognised_only_once_prepared_and_both_cases_are_sai
 
 
 def test_the_preparation_is_the_authors_in_predict_and_in_a_stream(checkpoint):
-    model, data = emonet.load(checkpoint), np.hstack([recorded(at) for at in IN_TURN[8:10]])
+    model, data = emonet.load(checkpoint), TWO_CLASSES
     found = model.predict(raw_of(data, RATE, CHANNELS))
     expected = model.predict(as_deaps_authors_did(data), prepared=True)
     np.testing.assert_allclose(found["p_high"], expected["p_high"], atol=0.01)
@@ -106,7 +109,7 @@ def test_the_reference_spans_electrodes_that_the_model_never_reads(folder, tmp_p
     quick = ("protocol.folds=2", "callbacks=none", "trainer.max_epochs=10")
     chosen = f"data.electrodes=[{','.join(few)}]"
     train(tmp_path, "data=deap", f"data.path={folder / 'DEAP'}", chosen, *quick)
-    model, data = emonet.load(tmp_path / "models" / "s01.ckpt"), recorded(TRIALS[0])
+    model, data = emonet.load(tmp_path / "models" / "s01.ckpt"), TWO_CLASSES
     found = model.predict(raw_of(data, RATE, CHANNELS))
     expected = model.predict(as_deaps_authors_did(data), prepared=True)
     np.testing.assert_allclose(found["p_high"], expected["p_high"], atol=0.01)

@@ -157,7 +157,8 @@ class RunningWindows:
         window = Window(begins, begins + seconds)
         damage = Damage(faults.any(axis=1), [], self._sfreq)
         (fault,) = damage.fault_of_windows(np.array([first / self._sfreq]), seconds)
-        if fault >= 0:
+        # A long window may hold a few faulty samples, but never a gap.
+        if fault >= 0 or faults[0, :, first:past].all(axis=0).any():
             self._mark(window, dict(zip(_FAULTS, faults[..., first:past].any(-1), strict=True)))
         return window
 
@@ -181,7 +182,7 @@ class RunningWindows:
             window.views = own
             if self._judges_contact:
                 filtered = self._cleaning.filtered.between(start, start + self._length)
-                self._mark(window, disturbances(filtered[: len(self._needed)]))
+                self._mark(window, disturbances(filtered[: len(self._needed)], self._rate))
 
     def _mark(self, window: Window, faulty: dict[str, np.ndarray]) -> None:
         """The first fault that is listed names the window, and each electrode."""

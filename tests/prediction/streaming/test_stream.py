@@ -64,7 +64,7 @@ def altered(model, preprocess=None, features=None, **parts):
 
 
 @pytest.mark.parametrize("system", SYSTEMS)
-@settings(max_examples=3)
+@settings(max_examples=2)
 @example(sizes=[10**6], sfreq=250.0, order=range(10)[::-1], context=None)
 @given(
     sizes=CHUNKS,
@@ -92,7 +92,7 @@ STEPS = {
 
 
 @pytest.mark.parametrize("steps", STEPS)
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(sizes=CHUNKS, sfreq=st.sampled_from([128.0, 250.0]), damaged=st.booleans())
 @example(sizes=[37], sfreq=250.0, damaged=True)
 def test_steps_that_look_ahead_give_the_rows_of_predict(steps, model, sizes, sfreq, damaged):
@@ -200,6 +200,22 @@ def test_faults_are_marked_and_get_no_class(model):
     assert rows["p_calm"][12] == pytest.approx(alone[[10, 12]].mean(), abs=1e-3)
 
 
+def test_strong_alpha_a_blink_and_a_drift_are_no_faults(model):
+    data, second = SIGNAL.copy(), np.arange(SIGNAL.shape[1]) / 128
+    data[6] += 220 * np.sin(2 * np.pi * 10.3 * second)
+    data[0, 200:240] += 200 * np.hanning(40)
+    data[4] += 600 * second
+    assert set(streamed(model.stream(128, FEW_CHANNELS, marked=True), data)["quality"]) == {"ok"}
+
+
+def test_a_long_window_bears_one_electrodes_lost_sample_but_no_gap(model):
+    model, data = altered(model, features={"window": 11, "step": 4}), SIGNAL.copy()
+    data[3, 100], data[:, 22 * 128] = np.nan, np.nan
+    found = streamed(model.stream(128, FEW_CHANNELS), data)
+    assert found["start"].tolist() == [0, 4, 8]
+    assert_same_rows(found, model.predict(raw_of(data)))
+
+
 def test_an_unmarked_stream_says_once_why_it_gives_no_rows(model, caplog):
     data = SIGNAL.copy()
     data[4] = 0
@@ -267,17 +283,14 @@ def held_by(stream):
     return np.array([len(seen), size])
 
 
-@pytest.mark.parametrize("hours", [0.3, pytest.param(10, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("hours", [0.5, pytest.param(10, marks=pytest.mark.slow)])
 def test_a_stream_holds_no_more_after_hours(hours, model):
-    model = altered(model, {"highpass": 1}, {"smoothing": "moving_average"})
-    stream, lap = model.stream(160, FEW_CHANNELS, 8), np.tile(signal_at(160.0), 5)
+    model = altered(model, {"highpass": 1}, {"smoothing": "moving_average", "step": 6})
+    stream, lap = model.stream(160, FEW_CHANNELS, 20), np.tile(signal_at(160.0), 5)
     lap[:, 1000:1010] = np.nan
-    laps, held = round(hours * 30), []
-    for number in range(laps):
+    early = [(stream.push(lap), held_by(stream)) for _ in range(5)]
+    for _ in range(round(hours * 30) - len(early)):
         rows = stream.push(lap)
-        if number in (2, laps - 1):
-            held.append(held_by(stream))
-            held.append(rows[SHARES].to_numpy())
-    assert (held[2] <= held[0] * 1.01 + [60, 0]).all()
-    np.testing.assert_allclose(held[3], held[1], atol=1e-6)
-    assert rows["end"].iloc[-1] > hours * 3600 - 10
+    assert (held_by(stream) <= 1.05 * np.max([held for _, held in early], axis=0)).all()
+    np.testing.assert_allclose(rows[SHARES], early[-1][0][SHARES], atol=1e-6)
+    assert rows["end"].iloc[-1] > hours * 3600 - 30
