@@ -15,6 +15,7 @@ UNCALIBRATED = (
 # Limits on the root mean square of the calibrated scores. Above zero, so that no decision moves.
 _LEAST_SPREAD, _MOST_SPREAD = 0.02, 20.0
 _BISECTIONS = 24
+_UNITS_AT_CHANCE = 0.1
 
 
 class Temperature(Fitted):
@@ -31,12 +32,12 @@ class Temperature(Fitted):
         Args:
             labels: Columns of `scores`.
             units: How many trials, sessions or subjects the windows come from. The loss counts
-                one more, at chance, so that a few lucky trials do not make a model certain.
+                a tenth of one more, at chance, so that a few lucky trials give no certainty.
         """
         n_classes, spread = scores.shape[1], _spread(scores)
         scores = (scores - scores.mean(1, keepdim=True)) / spread
         weights = class_weights(labels, n_classes)[labels]
-        wanted = scores.gather(1, labels[:, None])[:, 0] * units / (units + 1)
+        wanted = scores.gather(1, labels[:, None])[:, 0] * units / (units + _UNITS_AT_CHANCE)
         low, high = scores.new_tensor([_LEAST_SPREAD, _MOST_SPREAD])
         # The loss is convex in β, so its slope changes sign once.
         for _ in range(_BISECTIONS):

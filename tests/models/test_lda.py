@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+import torch
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+
+from emonet.models.inner import inner_splits
+from emonet.models.lda import ShrinkageLDA
+
+LABELS = torch.tensor([0, 1, 2, 2, 2]).repeat(12)
+
+
+def features(count, seed=0):
+    generator = torch.Generator().manual_seed(seed)
+    return 5 + torch.randn(60, count, generator=generator).cumsum(1) + LABELS[:, None]
+
+
+def reference(x, labels, unseen, shrinkage):
+    lda = LinearDiscriminantAnalysis("lsqr", shrinkage, priors=np.ones(3) / 3)
+    p = lda.fit(x.double().numpy(), labels.numpy()).predict_proba(unseen.double().numpy())
+    return torch.from_numpy(p).float()
+
+
+@pytest.mark.parametrize("shrinkage", [0.3, 0.97, 1.0])
+@pytest.mark.parametrize("count", [1, 10, 50, 200], ids=["one", "primal", "between", "dual"])
+def test_scores_are_scikit_learns_and_so_are_those_of_the_inner_folds(count, shrinkage):
+    x, unseen, lda = features(count), features(count, 1), ShrinkageLDA(1, shrinkage)
+    splits = inner_splits(LABELS, torch.arange(60))
+    held_out = lda.fit(x, LABELS, splits)
+    close = {"atol": 1e-3, "rtol": 0}
+    expected = reference(x, LABELS, unseen, shrinkage)
+    torch.testing.assert_close(lda(unseen).softmax(1), expected, **close)
+    assert len(splits) == 3
+    for train, held in splits:
+        expected = reference(x[train], LABELS[train], x[held], shrinkage)
+        torch.testing.assert_close(held_out[held].softmax(1), expected, **close)
+
+
+def test_a_ridge_is_a_share_of_the_total_variance_so_repeating_the_features_changes_no_decision():
+    x, once, often = features(10), ShrinkageLDA(0.05), ShrinkageLDA(0.05)
+    scores = once.fit(x, LABELS) * (1 - once.shrinkage_for(10))
+    repeated = often.fit(x.repeat(1, 20), LABELS) * (1 - often.shrinkage_for(200))
+    torch.testing.assert_close(repeated, scores, atol=1e-3, rtol=0)
+
+
+@pytest.mark.parametrize("count", [3, 100])
+def test_constant_features_favour_no_class(count):
+    scores = ShrinkageLDA(0.01).fit(torch.full((60, count), -18.4), LABELS)
+    torch.testing.assert_close(scores.softmax(1), torch.full((60, 3), 1 / 3), atol=1e-3, rtol=0)
