@@ -1,4 +1,4 @@
-"""Files in the layouts that headsets write. The first electrode has a sine of 20 µV, the rest 10."""
+"""Files as headsets write them. The first electrode has a sine of 20 µV, the rest 10."""
 
 import struct
 from datetime import datetime, timedelta

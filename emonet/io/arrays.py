@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -47,10 +48,13 @@ def open_matlab(path: Path, hints: Hints, name: str) -> Signals:
         if _last_part(other) in ("unit", "units") and isinstance(value, str)
     }
     sfreq, notes = _nearest(rates, key), [f"The signals are the variable {key}."]
-    if sfreq is None and hints.sfreq is None and (sfreq := _rate_of_times(fields, array)):
+    measured, lost = _clock_of_times(fields, array) or (None, np.empty(0))
+    if sfreq is None and hints.sfreq is None and (sfreq := measured):
         notes.append(f"Its times show a sampling rate of {sfreq:g} Hz.")
     labels, scale = _nearest(fitting, key), _nearest(units, key)
-    return from_array(array, hints, name, labels=labels, sfreq=sfreq, scale=scale, notes=notes)
+    signals = from_array(array, hints, name, labels=labels, sfreq=sfreq, scale=scale, notes=notes)
+    is_timed = lost.any() and signals.samples == len(lost) + 1
+    return _with_gaps(signals, lost, name) if is_timed else signals
 
 
 def from_array(
@@ -186,12 +190,30 @@ def _nearest(values: Mapping[str, Any], key: str) -> Any:
     return None
 
 
-def _rate_of_times(fields: Mapping[str, Any], array: np.ndarray) -> float | None:
+def _clock_of_times(
+    fields: Mapping[str, Any], array: np.ndarray
+) -> tuple[float, np.ndarray] | None:
+    """The rate that a vector of times shows, and the samples lost after each one."""
     for key, value in fields.items():
         is_time = _last_part(key) in ("t", "time", "times", "timestamps") and _is_numeric(value)
         if is_time and np.shape(value) == (max(array.shape),):
             time = value.astype(float)
             tick, clock = seconds_per_tick(time, EEG_RATES), fit_clock(time)
-            if tick and clock and not clock.lost.any():
-                return nominal_rate(1 / (clock.step * tick))
+            if tick and clock and (array.ndim == 2 or not clock.lost.any()):
+                return nominal_rate(1 / (clock.step * tick)), clock.lost
     return None
+
+
+def _with_gaps(signals: Signals, lost: np.ndarray, name: str) -> Signals:
+    """The same signals, with NaN for the samples lost after each one."""
+    values = (signals.samples + lost.sum()) * len(signals.labels)
+    limits.require_within(name, values, limits.MOST_VALUES, "values with its gaps")
+    places = np.concatenate([[0], np.cumsum(lost + 1)]).astype(np.int64)
+
+    def read(picks: Sequence[int]) -> np.ndarray:
+        data = np.full((1, len(picks), places[-1] + 1), np.nan)
+        data[..., places] = signals.read(picks)
+        return data
+
+    note = f"Gaps in time: {np.count_nonzero(lost)}, of {lost.sum() / signals.sfreq:.4g} s in all."
+    return replace(signals, samples=int(places[-1]) + 1, read=read, notes=(*signals.notes, note))

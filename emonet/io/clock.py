@@ -14,7 +14,7 @@ _TICKS = {
     "[uμ]s|[uμ]secs?|micros(econds?)?": 1e-6,
     "ns|nanoseconds?": 1e-9,
 }
-_USUAL_RATES = (
+USUAL_RATES = (
     100,
     125,
     128,
@@ -210,7 +210,7 @@ def _floor_changes(lag: np.ndarray, width: int) -> np.ndarray:
 
 def _usual_step(step: float) -> float | None:
     """The step of the usual rate within 1% of this one, in whichever unit of time."""
-    options = [1 / (rate * tick) for rate in _USUAL_RATES for tick in _TICKS.values()]
+    options = [1 / (rate * tick) for rate in USUAL_RATES for tick in _TICKS.values()]
     nearest = min(options, key=lambda option: abs(option - step))
     return nearest if abs(nearest - step) < 0.01 * step else None
 
@@ -242,5 +242,5 @@ def nominal_rate(measured: float, error: float = _CLOCK_ERROR) -> float:
     """The rate that a device was set to, given the one that its timestamps show."""
     if abs(measured - round(measured)) < 0.01:
         return float(round(measured))
-    usual = min(_USUAL_RATES, key=lambda rate: abs(rate - measured))
+    usual = min(USUAL_RATES, key=lambda rate: abs(rate - measured))
     return float(usual) if abs(usual - measured) < error * usual else round(measured, 2)

@@ -35,7 +35,9 @@ def headset_of(titles: Sequence[str]) -> Headset:
     """Tell it by its titles."""
     keys = set(map(column_key, titles))
     if "exg_channel_0" in keys:
-        return Headset((125, 200, 250, 500, 1000, 1600), in_microvolts=True)
+        # The narrow tables are those of a Muse and its like.
+        rates = (250, 256) if len(titles) <= 8 else (125, 200, 250, 500, 1000, 1600)
+        return Headset(rates, in_microvolts=True)
     if "eeg_counter" in keys:
         return Headset((128, 256), in_microvolts=True)
     if keys & {"right_aux", "raw_tp9"}:
@@ -59,8 +61,11 @@ def with_titles(table: Table, hints: Hints) -> Table:
     if re.search("OpenBCI|OBCI", above, re.IGNORECASE):
         titles = _openbci_titles(table, rows, above)
     else:
-        titles = _brainflow_titles(table, rows) or list(table.columns)
-    if hints.channels is not None and len(given := expand_cap(hints.channels)) == width:
+        # A separator at the end of each line adds a column.
+        is_padded = width > 1 and not any(cells_of(rows, width - 1))
+        bare = replace(table, columns=table.columns[:-1]) if is_padded else table
+        titles = _brainflow_titles(bare, rows) or list(table.columns)
+    if hints.channels is not None and len(given := expand_cap(hints.channels)) == len(titles):
         # What is not EEG keeps its role as the time or the counter.
         titles = [
             name if standard_name(name) or not own or own.startswith("EXG") else own

@@ -9,6 +9,7 @@ from emonet.errors import EmonetError
 from emonet.io import limits
 from emonet.io.clock import (
     EEG_RATES,
+    USUAL_RATES,
     fit_clock,
     fitted_step,
     is_counter,
@@ -23,7 +24,7 @@ log = logging.getLogger("emonet")
 
 # Packets may be stamped out of order, but by far less than this many seconds.
 LONGEST_STEP_BACK = 0.5
-_RATE_TOLERANCE = 0.1
+_RATE_TOLERANCE, _DEVICE_TOLERANCE, _LEEWAY_IF_BRIEF = 0.1, 0.03, 0.2
 # Stretches of a few seconds show their rate only roughly. This still parts 250 from 256 Hz.
 _SHORT_SECONDS, _ERROR_IF_SHORT = 20.0, 0.011
 _SLOWEST_RATE = 16.0
@@ -149,12 +150,10 @@ def _settle(
     """The rate to read at. `stretch` is the mean number of samples between gaps."""
     title = rows.title
     # Over a few bursts, the timestamps say little.
-    tolerance = _RATE_TOLERANCE + (
-        0.2 if rows.time is not None and _is_brief(rows, measured) else 0
-    )
+    leeway = _LEEWAY_IF_BRIEF if _is_brief(rows, measured) else 0.0
     known = [rate for rate in (rates.stated, rates.given) if rate]
     for rate in known:
-        if abs(measured / rate - 1) <= tolerance:
+        if abs(measured / rate - 1) <= _RATE_TOLERANCE + leeway:
             if nominal_rate(measured) == rate:
                 return rate, []
             return rate, [f"It was read at {rate:g} Hz, though '{title}' shows {measured:.5g} Hz."]
@@ -172,8 +171,8 @@ def _settle(
     is_short = stretch < min(_SHORT_SECONDS * measured, len(rows.values))
     sfreq = nominal_rate(measured, _ERROR_IF_SHORT) if is_short else nominal_rate(measured)
     nearest = min(rates.possible, key=lambda rate: abs(rate - measured), default=0)
-    is_exact = abs(measured - sfreq) < 0.01 and sfreq % 10 == 0
-    if abs(nearest - measured) < (tolerance - 0.07) * nearest and not is_exact:
+    is_exact = abs(measured - sfreq) < 0.01 and sfreq in USUAL_RATES
+    if abs(nearest - measured) < (_DEVICE_TOLERANCE + leeway) * nearest and not is_exact:
         sfreq = nearest
     if sfreq % 1:
         log.warning(

@@ -30,7 +30,10 @@ def power_unit(unit: str) -> str | None:
 
 
 def typical_amplitude(data: np.ndarray, sfreq: float) -> float:
-    """The median standard deviation of one second of one signal; 0 if all are flat or lost."""
+    """The median standard deviation of one second of one signal; 0 if all are flat or lost.
+
+    Where a straight line explains most of a second, that is drift, and is left out.
+    """
     length = min(max(round(sfreq), 2), data.shape[-1])
     seconds = data.shape[-1] // length
     epochs = data[:: max(len(data) // _MOST_SECONDS_MEASURED, 1)]
@@ -38,12 +41,20 @@ def typical_amplitude(data: np.ndarray, sfreq: float) -> float:
     pieces = [epochs[..., at * length : (at + 1) * length] for at in range(0, seconds, stride)]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        # Subtracting a sample makes a constant signal exactly zero.
-        spread = np.stack(
-            [np.nanstd(piece - np.nanmax(piece, -1, keepdims=True), -1) for piece in pieces]
-        )
+        spread = np.stack([_spread(piece) for piece in pieces])
     live = spread[np.isfinite(spread) & (spread > 0)]
     return float(np.median(live)) if live.size else 0.0
+
+
+def _spread(piece: np.ndarray) -> np.ndarray:
+    # Subtracting a sample makes a constant signal exactly zero.
+    piece = piece - np.nanmax(piece, -1, keepdims=True)
+    whole = np.nanstd(piece, -1)
+    time = np.where(np.isnan(piece), np.nan, np.arange(piece.shape[-1]))
+    time -= np.nanmean(time, -1, keepdims=True)
+    slope = np.nansum(time * piece, -1, keepdims=True) / np.nansum(time**2, -1, keepdims=True)
+    rest = np.nanstd(piece - slope * time, -1)
+    return np.where((1e-6 * whole < rest) & (rest < 0.5 * whole), rest, whole)
 
 
 def unit_of(amplitude: float) -> str | None:

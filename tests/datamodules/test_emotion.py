@@ -9,13 +9,15 @@ import torch
 from emonet.datamodules.emotion import EmotionDataModule
 from emonet.datamodules.extractors.entropy import EntropyFeatures
 from emonet.datamodules.labels import Labelling
+from emonet.datamodules.pipeline import Pipeline
 from emonet.datamodules.selection import named_subjects
 from emonet.datasets.simulated import SimulatedDataset
 from emonet.datasets.table import TableDataset
 from emonet.errors import EmonetError
 from emonet.features import differential_entropy
+from emonet.io.recording import read_recordings
 from emonet.preprocess.steps import Preprocess
-from emonet.trial import TrialInfo
+from emonet.trial import Layout, Stretch, Trial, TrialInfo
 from tests.recordings import FEW_CHANNELS, raw_of, simulated_trials, write_study
 
 
@@ -191,3 +193,16 @@ def test_subjects_are_found_by_name_first_and_then_by_number():
     assert named_subjects("key", [1, "S02", 10], ["1", "01", "s02", "s10"]) == ["1", "s02", "s10"]
     with pytest.raises(EmonetError, match="not a subject"):
         named_subjects("key", 2, ["a2", "b2"])
+
+
+@pytest.mark.parametrize(("mark", "starts"), [("boundary", [0, 24]), ("BAD_blink", [0, 12, 24])])
+def test_no_window_spans_a_join_though_a_long_one_may_hold_an_artefact(tmp_path, mark, starts):
+    raw = raw_of(np.random.default_rng(0).normal(0, 20, (8, 36 * 128)))
+    raw.annotations.append(23.9, 0.05, mark)
+    raw.save(tmp_path / "a_raw.fif", verbose="error")
+    (recording,) = read_recordings(tmp_path / "a_raw.fif")
+    layout, steps = Layout(recording.channels, 128.0), Preprocess().advised({})
+    pipeline = Pipeline.for_data(layout, steps, EntropyFeatures(window=12))
+    trial = Trial(TrialInfo("a", "1", "1"), Stretch(recording))
+    (windows,) = pipeline.process([trial], torch.device("cpu"))
+    assert windows.starts.tolist() == starts

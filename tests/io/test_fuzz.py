@@ -13,6 +13,7 @@ from emonet.errors import EmonetError
 from emonet.io.gaze import read_gaze
 from emonet.io.pickles import read_pickled_arrays
 from emonet.io.recording import Hints, read_recordings
+from tests.headsets import sines, write_cnt, write_mind_monitor, write_openbci
 from tests.layouts import write_edf, write_gaze_table, write_tobii
 
 ROUNDS = 120
@@ -42,7 +43,17 @@ def write_muse(path):
     np.savetxt(path, rows, "%.3f", ",", header="timestamps,TP9,AF7", comments="")
 
 
+STEPS = np.arange(20)
 CASES = {
+    "openbci.txt": (
+        lambda path: write_openbci(path, 4, 900 + sines(STEPS, 4), STEPS + 245 & 255, STEPS / 250),
+        lambda path: read_recordings(path, Hints(channels="Fz Cz Pz Oz")),
+    ),
+    "powers.csv": (
+        lambda path: write_mind_monitor(path, STEPS[:6] * 1.013, np.ones((6, 5, 4))),
+        read_recordings,
+    ),
+    "a.cnt": (lambda path: write_cnt(path, DATA, ["Cz", "Pz"], 4), read_recordings),
     "a.mat": (
         lambda path: savemat(path, {"s": {"x": DATA, "fs": 32, "names": ["Cz", "Pz"]}}),
         read_recordings,

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from emonet.cli import run_command
 from emonet.errors import EmonetError
 from emonet.io.recording import Annotation, Hints, read_header, read_recordings
 from emonet.io.units import typical_amplitude
@@ -54,9 +55,10 @@ def test_zeros_at_a_restart_are_lost_but_a_signal_may_pass_through_zero(tmp_path
         assert np.flatnonzero(np.isnan(read_recordings(path, NAMED)[0].data[0])).tolist() == lost
 
 
-def test_drift_is_not_amplitude(tmp_path):
+@pytest.mark.parametrize("drift", [lambda t: 3e4 * (t / 20) ** 40, lambda t: 8e3 * t])
+def test_drift_is_not_amplitude(tmp_path, drift):
     steps = np.arange(5000)
-    data = 2e4 + sines(steps) + 3e4 * (steps / 5000) ** 40
+    data = 2e4 + sines(steps) + drift(steps / 250)
     path = write_openbci(tmp_path / "a.txt", 5, data, steps % 256, steps / 250)
     assert typical_amplitude(read_recordings(path, NAMED)[0].data, 250) == pytest.approx(7.07, 0.01)
 
@@ -79,6 +81,25 @@ def test_brainflow_takes_a_name_for_each_column_or_for_each_signal(tmp_path, hin
     assert (recording.sfreq, recording.duration) == (200, 4)
     assert (recording.channels, recording.gaps) == (("Fp1", "Fp2", "C3", "C4"), ((1.5, 1.52),))
     assert read_header(tmp_path / "a.csv", hints).annotations == (Annotation(2.0, 0.0, "3"),)
+
+
+def test_the_command_takes_channels_that_start_with_a_dash(tmp_path, capsys):
+    columns = [STEPS % 201, *2e4 + 3e3 * STEPS / 200 + sines(STEPS, 4, 200), *np.zeros((10, 1000))]
+    np.savetxt(tmp_path / "a.csv", np.column_stack(columns), "%.6f", "\t")
+    names = "-,Fp1,Fp2,C3,C4" + ",-" * 10
+    run_command(["inspect", str(tmp_path / "a.csv"), "--sfreq", "200", "--channels", names])
+    shown = capsys.readouterr().out
+    assert all(fact in shown for fact in ("Fp1, Fp2, C3, C4", "200 Hz", "Duration: 5 s"))
+    assert "unusual" not in shown
+
+
+def test_a_muse_through_brainflow_counts_packets_at_256_hz(tmp_path):
+    places = np.r_[0:600, 624:1200]
+    stamps = EPOCH + places / 255.6
+    columns = [places // 12, *sines(places, 5, 256), stamps, 0 * places]
+    np.savetxt(tmp_path / "a.csv", np.column_stack(columns), "%.6f", "\t", newline="\t\n")
+    (recording,) = read_recordings(tmp_path / "a.csv", Hints(channels=MUSE))
+    assert (recording.sfreq, recording.gaps) == (256, ((600 / 256, 624 / 256),))
 
 
 def test_half_a_last_line_is_left_out(tmp_path):
@@ -129,5 +150,7 @@ def test_a_code_that_is_held_is_one_event_with_a_length(tmp_path):
 def test_spaces_in_titles_do_not_shift_a_tab_separated_table(tmp_path):
     rows = (f"{at / 250}\t{value}\t{at}" for at, value in enumerate(sines(STEPS, 1)[0]))
     path = write_lines(tmp_path / "a.txt", "time\tleft Cz raw\tright Pz raw", *rows)
-    with pytest.raises(EmonetError, match="no EEG electrode among its signals .time, left Cz raw"):
+    with pytest.raises(
+        EmonetError, match=r"no EEG electrode among its signals \(time, left Cz raw"
+    ):
         read_header(path)

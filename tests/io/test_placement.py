@@ -5,6 +5,7 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.io import savemat
 
 from emonet.errors import EmonetError
 from emonet.io.counter import read_counter
@@ -98,6 +99,13 @@ def test_short_stretches_whose_clock_seems_slow_are_256_hz_and_start_on_time(tmp
     places = (60 * 256 * np.arange(10)[:, None] + np.arange(1024)).ravel()
     time = np.round(EPOCH + places // 15_360 * 60 + places % 15_360 / 254.44, 3)
     assert_in_place(write_numbered(tmp_path / "a.csv", places, time, names=names), places, 256, 5)
+
+
+def test_a_matlab_files_times_show_its_gap(tmp_path):
+    places = np.r_[0:600, 900:1500]
+    content = {"x": np.tile(places + 1.0, (2, 1)), "time": places / 250, "names": ["Cz", "Pz"]}
+    savemat(tmp_path / "a.mat", content)
+    assert_in_place(tmp_path / "a.mat", places, 250)
 
 
 def test_a_restarted_counter_leaves_the_pause_to_the_timestamps(tmp_path):
