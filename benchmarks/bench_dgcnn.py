@@ -68,12 +68,14 @@ def _twin_of(network: GraphNetwork) -> nn.Module:
     twin = torcheeg_dgcnn.DGCNN(num_classes=CLASSES).eval()
     twin.BN1 = nn.Identity()
     own, neighbours = network.filters.weight.T.chunk(2)
+    nodes_first = network.dense.weight.unflatten(1, (-1, len(CHANNELS))).mT
     twin.load_state_dict(
         {
             "A": network.graph.adjacency(),
             "layer1.gc1.0.weight": own,
             "layer1.gc1.1.weight": neighbours,
-            **network.dense.state_dict(prefix="fc1.linear."),
+            "fc1.linear.weight": nodes_first.flatten(1),
+            "fc1.linear.bias": network.dense.bias,
             **network.head.state_dict(prefix="fc2.linear."),
         }
     )

@@ -91,7 +91,10 @@ def test_mixed_precision_leaves_the_linear_algebra_as_it_is(name):
     torch.testing.assert_close(mixed, full, rtol=0, atol=0)
 
 
-@pytest.mark.parametrize("model", ["experiment=hcnn", "experiment=sae", "model=dcca"])
+@pytest.mark.parametrize(
+    "model",
+    ["experiment=hcnn", "experiment=sae", "experiment=dgcnn", "experiment=module", "model=dcca"],
+)
 def test_networks_learn_under_mixed_precision(model, tmp_path):
     overrides = ("experiment=fusion", model) if "dcca" in model else (model,)
     strong = ("data.effect=3", "data.seconds=12", "data.trials_per_class=4", "data.n_subjects=1")

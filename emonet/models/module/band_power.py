@@ -1,6 +1,6 @@
 """The network that `model=module` trains when no factory is named."""
 
-from torch import Tensor, nn
+from torch import Tensor, fft, nn
 
 from emonet.errors import require_number
 
@@ -39,5 +39,11 @@ class BandPowerNetwork(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         """(windows, channels, samples) to logits."""
-        power = self.filter(self.mix(x)).float().square().mean(-1)
-        return self.head((power + _LEAST_POWER).log())
+        return self.head((self.sources(x).square().mean(-1) + _LEAST_POWER).log())
+
+    def sources(self, x: Tensor) -> Tensor:
+        """`filter(mix(x))` by FFT, which trains two to three times as fast on a CPU."""
+        mixed, taps = (self.mix.weight[..., 0] @ x).float(), self.filter.weight[:, 0].float()
+        samples = x.shape[-1]
+        circular = fft.irfft(fft.rfft(mixed) * fft.rfft(taps, samples).conj(), samples)
+        return circular[..., : samples - taps.shape[-1] + 1]
