@@ -70,7 +70,7 @@ def is_counter(time: np.ndarray) -> bool:
 
 def seconds_per_tick(time: np.ndarray, rates: tuple[float, float]) -> float | None:
     """The unit that puts the rate within `rates`. They span under 1000×, so at most one does."""
-    clock = _rough_clock(time)
+    clock = rough_clock(time)
     if clock is None or is_counter(time):
         return None
     fitting = (
@@ -89,7 +89,7 @@ def fit_clock(time: np.ndarray, expected: float | None = None) -> Clock | None:
     Args:
         expected: The device's step, if known. Frequent losses look like a slower clock without it.
     """
-    rough = _rough_clock(time)
+    rough = rough_clock(time)
     if rough is None:
         return None
     steps = np.diff(time)
@@ -136,7 +136,7 @@ def _slope(index: np.ndarray, time: np.ndarray, stretch: np.ndarray) -> float:
     return step if step > 1e-30 else 0.0
 
 
-def _rough_clock(time: np.ndarray) -> Clock | None:
+def rough_clock(time: np.ndarray) -> Clock | None:
     """From the gaps that stand out from every other step."""
     if len(time) < 2 or not np.abs(time).max() < 1e30:
         return None

@@ -6,6 +6,8 @@ import numpy as np
 
 # A link resends only its last few samples.
 _MOST_RESENT = 32
+# A number that stays for longer counts trials or blocks.
+_LARGEST_PACKET = 32
 # Timestamps overrule the counter only where they differ from it by more seconds than this.
 _SLACK_SECONDS = 0.1
 
@@ -33,6 +35,8 @@ def read_counter(counter: np.ndarray) -> Count | None:
     if len(changes) < 2:
         return None
     packet = _commonest(np.diff(changes))
+    if packet > _LARGEST_PACKET:
+        return None
     if packet == 2 and counter.max() <= 200 and not ((counter > 0) & (counter <= 100)).any():
         # The Ganglion numbers its packets 0, then 101 to 200.
         counter = np.maximum(counter - 100, 0)

@@ -14,6 +14,7 @@ from emonet.io.clock import (
     fitted_step,
     is_counter,
     nominal_rate,
+    rough_clock,
     seconds_per_tick,
 )
 from emonet.io.counter import Count, lost_by_both
@@ -95,11 +96,12 @@ def _by_time(
 ) -> tuple[float, np.ndarray, list[str]] | None:
     """The rate, the samples lost after each row, and notes. None if the time stands still."""
     known, title = rates.stated or rates.given, rows.title
-    clock = fit_clock(time)
+    tick = rows.tick or seconds_per_tick(time, EEG_RATES)
+    # Without a unit, the step is all that scales the times, so it must be exact.
+    clock = rough_clock(time) if tick else fit_clock(time)
     if clock is None:
         require_forward(time, rows.numbers, name)
         return None
-    tick = rows.tick or seconds_per_tick(time, EEG_RATES)
     if tick is None and known is None:
         doubt = "could count samples or milliseconds" if is_counter(time) else "has no clear unit"
         raise EmonetError(f"{name}: '{title}' {doubt}. Give the rate in {how_to_give('sfreq')}.")

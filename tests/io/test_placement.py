@@ -141,6 +141,7 @@ def test_one_garbled_number_is_no_loss_and_noise_is_no_counter():
     counter = np.arange(600.0) % 256
     counter[40] = 200
     assert not read_counter(counter).lost.any()
+    assert read_counter(np.repeat([1.0, 2, 3, 5], 500)) is None
     assert read_counter(np.random.default_rng(0).integers(0, 256, 600).astype(float)) is None
 
 
