@@ -1,5 +1,6 @@
 """The two unrelated formats that end in `.cnt`: Neuroscan's and ANT Neuro's."""
 
+import re
 import struct
 import subprocess
 import sys
@@ -67,7 +68,9 @@ def _survives_reading(path: Path, _version: object) -> bool:
         probe = subprocess.run(command, capture_output=True, timeout=_PROBE_SECONDS, check=False)
     except subprocess.TimeoutExpired:
         return False
-    return probe.returncode == 0
+    # It only complains of a block that it cannot unpack, and returns noise in its place.
+    complains = re.search(rb"raw3:|checksum error", probe.stdout + probe.stderr)
+    return probe.returncode == 0 and not complains
 
 
 def read_neuroscan(path: Path, name: str) -> Any:

@@ -53,6 +53,14 @@ def test_an_ant_file_names_its_extra_and_cannot_end_the_process(tmp_path, monkey
         read_header(tmp_path / "a.cnt")
 
 
+def test_an_ant_file_is_refused_if_its_library_complains(tmp_path, monkeypatch):
+    pytest.importorskip("antio")
+    monkeypatch.setattr("emonet.io.cnt._PROBE", "print('cnt: checksum error: got 1 expected 2')")
+    (tmp_path / "b.cnt").write_bytes(b"RIFF" + bytes(500))
+    with pytest.raises(EmonetError, match="ANT Neuro file that is damaged"):
+        read_header(tmp_path / "b.cnt")
+
+
 @pytest.fixture
 def mff(tmp_path):
     """A net of 128 sensors and its reference, on which E22 has twice the others' amplitude."""
