@@ -16,6 +16,7 @@ from tests.recordings import write_study
 def recordings(tmp_path_factory):
     folder = tmp_path_factory.mktemp("recordings")
     write_study(folder / "eegmmidb", subjects="pqr", trials_per_class=1, seconds=8)
+    write_study(folder / "dasps", subjects="p", seconds=5)
     return folder
 
 
@@ -59,3 +60,14 @@ def test_a_seed_that_changes_nothing_is_copied_and_other_windows_are_reported(
     fold.save(other)
     (warning,) = tables.unequal_windows(tmp_path)
     assert warning.endswith("dgcnn, pyriemann; hcnn")
+
+
+def test_the_audit_gets_its_table_and_a_failed_run_stops_no_other(scores, monkeypatch, capsys):
+    audit = entries.SYSTEMS["audit"]
+    quick = audit._replace(overrides=(*audit.overrides, "trainer.max_epochs=1"))
+    monkeypatch.setitem(entries.SYSTEMS, "audit", quick)
+    monkeypatch.setitem(entries.SETS, "dasps", ())
+    assert scores("--systems dgcnn audit --sets motor dasps --seeds 0") == 1
+    printed, log = capsys.readouterr()
+    assert "dgcnn on motor, seed 0 failed" in log and log.count("CPU s") == 2
+    assert "| whole trials held out |" in printed and "| `dgcnn` |" in printed
