@@ -10,7 +10,7 @@ from mne.time_frequency import morlet
 from mne_connectivity import spectral_connectivity_time
 from torch import Tensor
 
-from benchmarks.harness import Result, timed, timed_in_turn
+from benchmarks.harness import Result, agreement, shuffled, timed, timed_in_turn
 from emonet.datamodules.extractors.connectivity import ConnectivityFeatures
 from emonet.features import graph_metrics, pli, plv
 from emonet.features.graphs import strongest_graphs
@@ -55,16 +55,20 @@ def _synchrony(measure: Callable[[Tensor], Tensor], eeg: np.ndarray, signal: Ten
             eeg, CENTRES, measure.__name__, sfreq=SFREQ, n_cycles=CYCLES, verbose="error"
         ).get_data("dense")
 
-    ours, theirs = timed_in_turn(lambda: _per_band(measure, signal), peer)
+    ours, theirs = timed_in_turn(lambda: _per_band(measure, signal), peer, rounds=3)
     below = np.tril_indices(CHANNELS, -1)
-    error = np.abs(
-        ours.result.cpu().numpy()[..., *below] - np.moveaxis(theirs.result, -1, 1)[..., *below]
-    )
+    found = ours.result.cpu().numpy()[..., *below]
+    expected = np.moveaxis(theirs.result, -1, 1)[..., *below]
+    error = np.abs(found - expected)
     return Result(
         f"{measure.__name__.upper()} against mne-connectivity",
         theirs.seconds / ours.seconds,
         10,
-        agrees=bool(error.max() < TOLERANCE),
+        agrees=agreement(
+            lambda pairs: np.abs(pairs - expected).max() < TOLERANCE,
+            found,
+            wrong=shuffled(found, -1),
+        ),
         peak_megabytes=ours.peak_megabytes,
         detail=f"{WINDOWS} windows of {CHANNELS} channels × {SECONDS} s, {len(CENTRES)} bands,"
         f" filtering included: {ours.seconds:.3f} s against {theirs.seconds:.2f} s; mean"
@@ -96,7 +100,11 @@ def _graphs(graphs: Tensor) -> Result:
         "Graph measures against bctpy",
         peer_each / each,
         5,
-        agrees=np.allclose(measures, theirs.result, rtol=1e-4, atol=1e-4),
+        agrees=agreement(
+            lambda found: np.allclose(found, theirs.result, rtol=1e-4, atol=1e-4),
+            measures,
+            wrong=shuffled(measures),
+        ),
         peak_megabytes=ours.peak_megabytes,
         detail=f"{len(graphs)} graphs of {CHANNELS} nodes, densities 10–55%: {each:.3f} ms each"
         f" against {peer_each:.2f} ms (bctpy timed on {len(some)})",

@@ -1,17 +1,19 @@
-"""Random-feature KCCA against cca-zoo's exact KCCA, and its growth with the number of samples.
+"""Random-feature KCCA beside exact KCCA and scikit-learn's random features, and how it grows.
 
-Both time the fusion step at fixed settings: scaling, kernel width, random features and CCA.
+All time the fusion step at fixed settings: scaling, kernel width, random features and CCA.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
 import torch
+from cca_zoo.linear import RidgeCCA
 from cca_zoo.nonparametric import KCCA
+from sklearn.kernel_approximation import RBFSampler
 from torch import Tensor
 from torch.profiler import ProfilerActivity, profile
 
-from benchmarks.harness import Result, timed
+from benchmarks.harness import Result, Timed, agreement, shuffled, timed
 from emonet.datamodules.windows import Windows
 from emonet.models.fusion.encoders import Candidates, CanonicalEncoder
 from emonet.models.fusion.lifts import RandomLift
@@ -19,14 +21,16 @@ from emonet.models.fusion.lifts import RandomLift
 SIZES, RANDOM_FEATURES, COMPONENTS, RIDGE = {"eeg": 300, "gaze": 50}, 256, 3, 0.01
 SAMPLES, HELD_OUT = 2000, 1000
 # Random features approximate the kernel, so their held-out correlations may be this much lower.
-TOLERANCE = 0.1
+BELOW_EXACT = 0.1
+# Each side draws its own random features.
+BELOW_SAMPLED = 0.05
 
 
 def run(device: str) -> Iterator[Result]:
     torch.manual_seed(0)
     data = _simulate(100_000, device)
     yield from _growth(data)
-    yield _against_exact(data[:SAMPLES], data[-HELD_OUT:])
+    yield from _against_peers(data[:SAMPLES], data[-HELD_OUT:])
 
 
 def _simulate(count: int, device: str) -> Windows:
@@ -54,35 +58,55 @@ def _correlations(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.corrcoef(first.T, second.T).diagonal(COMPONENTS)
 
 
-def _against_exact(train: Windows, test: Windows) -> Result:
-    ours = timed(lambda: _fit(train))
+def _against_peers(train: Windows, test: Windows) -> Iterator[Result]:
+    ours = timed(lambda: _fit(train), 5)
     encoder = ours.result
+    first, second = map(_array, encoder(test.views))
+    seen, unseen = (
+        [_array(lift.standardised(x)) for lift, x in encoder.pairs(data.views)]
+        for data in (train, test)
+    )
 
-    def standardised(data: Windows) -> list[np.ndarray]:
-        return [_array(lift.standardised(x)) for lift, x in encoder.pairs(data.views)]
+    def row(peer: str, took: Timed, views: list, tolerance: float, target: float | None) -> Result:
+        found, reached = _correlations(first, second), _correlations(*views)
+        return Result(
+            f"frkcca against {peer}",
+            took.seconds / ours.seconds,
+            target,
+            agrees=agreement(
+                lambda paired: (reached - _correlations(first, paired)).max() < tolerance,
+                second,
+                wrong=shuffled(second),
+            ),
+            peak_megabytes=ours.peak_megabytes,
+            detail=f"{SAMPLES:,} simulated samples of 300 and 50 features, m = {RANDOM_FEATURES}:"
+            f" {ours.seconds:.3f} s against {took.seconds:.3g} s; held-out correlations"
+            f" {found.round(3).tolist()} against {reached.round(3).tolist()}",
+        )
 
     # The same kernel and the same ridge, in cca-zoo's terms.
-    pairs, arrays = encoder.pairs(train.views), standardised(train)
+    pairs = encoder.pairs(train.views)
     gammas = [0.5 / float(lift.sigma) ** 2 for lift, _ in pairs]
     added = [RIDGE * float(lift(x).var(1).sum()) for lift, x in pairs]
-    peer = KCCA(COMPONENTS, shrinkage=[a / (1 + a) for a in added], kernel="rbf", gamma=gammas)
-    theirs = timed(lambda: peer.fit(arrays), repeats=1)
-    approximate = _correlations(*map(_array, encoder(test.views)))
-    exact = _correlations(*peer.transform(standardised(test)))
-    return Result(
-        "frkcca against cca-zoo's KCCA",
-        theirs.seconds / ours.seconds,
-        100,
-        agrees=bool((exact - approximate).max() < TOLERANCE),
-        peak_megabytes=ours.peak_megabytes,
-        detail=f"{SAMPLES:,} simulated samples of 300 and 50 features, m = {RANDOM_FEATURES}:"
-        f" {ours.seconds:.3f} s against {theirs.seconds:.1f} s (run once); held-out correlations"
-        f" {approximate.round(3).tolist()} against {exact.round(3).tolist()}",
+    shrinkage = [each / (1 + each) for each in added]
+    samplers = [
+        RBFSampler(gamma=gamma, n_components=RANDOM_FEATURES, random_state=at)
+        for at, gamma in enumerate(gammas)
+    ]
+    linear = RidgeCCA(COMPONENTS, shrinkage=shrinkage)
+    took = timed(lambda: linear.fit(list(map(RBFSampler.fit_transform, samplers, seen))), 5)
+    views = linear.transform(list(map(RBFSampler.transform, samplers, unseen)))
+    yield row(
+        "scikit-learn's RBFSampler with cca-zoo's linear CCA", took, views, BELOW_SAMPLED, None
     )
+
+    exact = KCCA(COMPONENTS, shrinkage=shrinkage, kernel="rbf", gamma=gammas)
+    took = timed(lambda: exact.fit([view.astype(float) for view in seen]), 1)
+    yield row("cca-zoo's exact KCCA", took, exact.transform(unseen), BELOW_EXACT, 100)
 
 
 def _array(band: Tensor) -> np.ndarray:
-    return band[0].cpu().double().numpy()
+    return band[0].cpu().numpy()
 
 
 def _growth(data: Windows) -> Iterator[Result]:

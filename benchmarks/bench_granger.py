@@ -8,7 +8,7 @@ import torch
 from statsmodels.tsa.stattools import grangercausalitytests
 from torch import Tensor
 
-from benchmarks.harness import Result, real_data, timed
+from benchmarks.harness import Result, agreement, real_data, timed
 from emonet.datamodules.extractors.granger import GrangerFeatures
 from emonet.features import granger
 from emonet.features.stft import stft_bands
@@ -29,18 +29,22 @@ def run(device: str) -> Iterator[Result]:
 
     ours = timed(lambda: granger(windows.to(device), ORDER).cpu().numpy())
     arrays = windows.numpy()
-    peer = timed(lambda: [_statsmodels(arrays[at, i], arrays[at, j]) for at, i, j in cases])
+    peer = timed(lambda: [_statsmodels(arrays[at, i], arrays[at, j]) for at, i, j in cases], 1)
     ours_per_pair = ours.seconds / (len(windows) * len(pairs))
-    difference = np.abs(ours.result[tuple(cases.T)] - peer.result).max()
+
+    def difference(found: np.ndarray) -> float:
+        return np.abs(found[tuple(cases.T)] - peer.result).max()
+
     yield Result(
         "Granger causality per pair, against statsmodels' grangercausalitytests",
         peer.seconds / PEER_PAIRS / ours_per_pair,
         300,
-        agrees=bool(difference < 1e-6),
+        agrees=agreement(lambda found: difference(found) < 1e-6, ours.result, wrong=ours.result.mT),
         peak_megabytes=ours.peak_megabytes,
         detail=f"{source}; {len(windows)} windows of {len(pairs):,} pairs at order {ORDER}:"
         f" {ours_per_pair * 1e6:.2f} µs a pair against {peer.seconds / PEER_PAIRS * 1e6:.0f} µs"
-        f" (timed on {PEER_PAIRS:,} random pairs); largest difference {difference:.0e}",
+        f" (timed on {PEER_PAIRS:,} random pairs);"
+        f" largest difference {difference(ours.result):.0e}",
     )
 
 

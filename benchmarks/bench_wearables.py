@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from benchmarks.harness import Result, real_data, timed
+from benchmarks.harness import Result, agreement, real_data, shuffled, timed, timed_in_turn
 from benchmarks.plain_bsbl import plain_bsbl
 from emonet.datamodules.extractors.compressed import CompressedWaveletFeatures
 from emonet.features import higuchi_fd
@@ -15,6 +15,8 @@ from emonet.features.db5 import synthesis_matrix
 from emonet.features.sensing import recovery_error, sensing_matrix
 
 SAMPLES, MEASUREMENTS, BLOCKS = 768, 192, 32
+# The peer recovers every fourth epoch.
+PEER_STRIDE = 4
 ONES, ITERATIONS = CompressedWaveletFeatures.ones, CompressedWaveletFeatures.iterations
 
 
@@ -49,21 +51,25 @@ def _recovery(name: str, epochs: Tensor, device: str) -> Result:
     synthesis = synthesis_matrix(SAMPLES, epochs)
     matrix, y = sensing @ synthesis, epochs @ sensing.T
     ours = timed(lambda: BSBL(matrix.to(device), BLOCKS)(y.to(device), ITERATIONS).cpu())
-    plain_matrix, rows = matrix.double().numpy(), y.flatten(0, 1).double().numpy()
+    plain_matrix, rows = matrix.numpy(), y[::PEER_STRIDE].flatten(0, 1).numpy()
     peer = timed(lambda: [plain_bsbl(plain_matrix, row, BLOCKS, ITERATIONS) for row in rows], 1)
-    theirs = torch.from_numpy(np.stack(peer.result)).float().reshape(epochs.shape)
-    our_error, their_error = (
-        float(recovery_error(epochs, z @ synthesis.T).median()) for z in (ours.result, theirs)
-    )
+    some, found = epochs[::PEER_STRIDE], ours.result[::PEER_STRIDE]
+    seconds = peer.seconds * len(epochs) / len(some)
+
+    def error(coefficients: Tensor) -> float:
+        return float(recovery_error(some, coefficients @ synthesis.T).median())
+
+    their_error = error(torch.from_numpy(np.stack(peer.result)).float().reshape(some.shape))
     return Result(
-        f"BSBL recovery, {epochs.shape[1]} channels, against plain NumPy",
-        peer.seconds / ours.seconds,
+        f"BSBL recovery, {epochs.shape[1]} channels, against our own plain version in NumPy",
+        seconds / ours.seconds,
         20,
-        agrees=our_error <= their_error,
+        agrees=agreement(lambda each: error(each) <= their_error, found, wrong=shuffled(found, 1)),
         peak_megabytes=ours.peak_megabytes,
         detail=(
-            f"{len(epochs)} epochs of {name}: {ours.seconds:.2f} s against {peer.seconds:.1f} s;"
-            f" median error {our_error:.3f} against {their_error:.3f}"
+            f"{len(epochs)} epochs of {name}, both in float32: {ours.seconds:.2f} s against"
+            f" {seconds:.1f} s (timed on {len(some)}); median error on those {error(found):.3f}"
+            f" against {their_error:.3f}"
         ),
     )
 
@@ -71,19 +77,25 @@ def _recovery(name: str, epochs: Tensor, device: str) -> Result:
 def _higuchi(device: str) -> Result:
     import antropy
 
-    # One DEAP-size subject. Each side gets the type that it computes in.
-    x = torch.randn(800, 32, SAMPLES, generator=torch.Generator().manual_seed(0)).cumsum(-1)
-    rows = x.flatten(0, 1).double().numpy()
-    ours = timed(lambda: higuchi_fd(x.to(device), 10).cpu(), 5)
-    peer = timed(lambda: [antropy.higuchi_fd(row, 10) for row in rows], 5)
+    # One DEAP-size subject, in the only type that antropy computes in.
+    x = torch.from_numpy(np.random.default_rng(0).normal(size=(800, 32, SAMPLES)).cumsum(-1))
+    rows = x.flatten(0, 1).numpy()
+    ours, peer = timed_in_turn(
+        lambda: higuchi_fd(x.to(device), 10).cpu().numpy(),
+        lambda: np.reshape([antropy.higuchi_fd(row, 10) for row in rows], x.shape[:2]),
+    )
     return Result(
         "Higuchi dimension against antropy",
         peer.seconds / ours.seconds,
-        1,
-        agrees=np.allclose(ours.result.flatten(), peer.result, atol=1e-4),
+        2,
+        agrees=agreement(
+            lambda found: np.allclose(found, peer.result, rtol=0, atol=1e-7),
+            ours.result,
+            wrong=shuffled(ours.result, -1),
+        ),
         peak_megabytes=ours.peak_megabytes,
         detail=(
-            f"800 windows × 32 channels × {SAMPLES} samples: {ours.seconds:.3f} s in float32"
-            f" against {peer.seconds:.3f} s in float64; the aim is 2×"
+            f"800 simulated windows × 32 channels × {SAMPLES} samples, both in float64:"
+            f" {ours.seconds:.3f} s against {peer.seconds:.3f} s"
         ),
     )

@@ -106,13 +106,13 @@ def timed_in_turn(*calls: Callable[[], T], rounds: int = 5) -> list[Timed[T]]:
     return [min(own, key=lambda each: each.seconds) for own in zip(*tries, strict=True)]
 
 
-def timed_python(*arguments: object, **variables: str) -> Timed[str]:
+def timed_python(*arguments: object, checkout: Path = ROOT, **variables: str) -> Timed[str]:
     """Run Python in a new process: its output, its time, and its peak memory with its workers."""
     start = time.perf_counter()
     process = psutil.Popen(
         [sys.executable, *map(str, arguments)],
-        cwd=ROOT,
-        env=os.environ | {"PYTHONPATH": str(ROOT)} | variables,
+        cwd=checkout,
+        env=os.environ | {"PYTHONPATH": str(checkout)} | variables,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,

@@ -8,12 +8,12 @@ def plain_bsbl(matrix: np.ndarray, y: np.ndarray, blocks: int, iterations: int) 
     scale = np.sqrt(np.mean(y**2))
     y = y / scale
     size = matrix.shape[1] // blocks
-    variances = np.full(blocks, len(y) / np.sum(matrix**2))
+    variances = np.full(blocks, len(y) / np.sum(matrix**2), matrix.dtype)
 
     def weighted_matrix() -> np.ndarray:
         """Σ⁻¹A."""
         covariance = (matrix * variances.repeat(size)) @ matrix.T
-        covariance += 1e-4 * covariance.diagonal().mean() * np.eye(len(y))
+        covariance += 1e-4 * covariance.diagonal().mean() * np.eye(len(y), dtype=matrix.dtype)
         return np.linalg.inv(covariance) @ matrix
 
     for _ in range(iterations):

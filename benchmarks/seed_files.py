@@ -8,10 +8,13 @@ from scipy.io import savemat
 
 from emonet.datasets.seed import CHANNELS
 from emonet.datasets.simulator.eeg import Physiology, simulate_eeg
+from emonet.features.bands import STANDARD_BANDS
 
 SFREQ = 200
 SECONDS = (235, 233, 206, 238, 185, 195, 237, 216, 265, 237, 235, 233, 235, 238, 206)
 LABELS = (1, 0, -1, -1, 0, 1, -1, 0, 1, 1, 0, -1, 0, 1, -1)
+# Where emonet's bands really begin and end, for peers that take edges.
+BAND_EDGES = {band: [low - 0.5, high + 0.5] for band, (low, high) in STANDARD_BANDS.items()}
 
 
 def trials(subject: int) -> dict[str, np.ndarray]:
@@ -23,6 +26,12 @@ def trials(subject: int) -> dict[str, np.ndarray]:
         )
         for at, (label, seconds) in enumerate(zip(LABELS, SECONDS, strict=True))
     }
+
+
+def windows(subject: int) -> np.ndarray:
+    """A recording's seconds, shape (windows, channels, samples)."""
+    signal = np.hstack(list(trials(subject).values()))
+    return np.ascontiguousarray(signal.reshape(len(CHANNELS), -1, SFREQ).swapaxes(0, 1))
 
 
 def write_file(folder: Path, subject: int, session: int, variables: dict[str, np.ndarray]) -> Path:

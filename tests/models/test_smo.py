@@ -58,7 +58,9 @@ def test_a_searchs_scores_equal_libsvms_to_rounding_since_the_steps_are_the_same
     for cost, found in zip(costs, scores, strict=True):
         for train, held in splits:
             decisions = torch.from_numpy(by_libsvm(kernel, labels, train, cost, True)[held])
-            np.testing.assert_allclose(found[held], class_scores(decisions, 3), atol=2e-5 * (1 + cost))
+            np.testing.assert_allclose(
+                found[held], class_scores(decisions, 3), atol=2e-5 * (1 + cost)
+            )
 
 
 def test_identical_windows_of_different_classes_are_solved():

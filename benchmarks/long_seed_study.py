@@ -6,7 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks import seed_files
-from benchmarks.harness import Result, results_of, timed_python, timed_training
+from benchmarks.harness import Agreement, Result, results_of, timed_python, timed_training
 
 # Prints how often a recording was opened, and the megabytes of the features and of the process.
 EXTRACT = """
@@ -73,7 +73,7 @@ def _extraction(one: Path, ten: Path, cache: Path, device: str) -> Iterator[Resu
         0,
         unit="",
         at_most=True,
-        agrees=None if opened else False,
+        agrees=None if opened else Agreement.BLIND,
         detail=f"the first run made {opened:.0f} opens of its 10 files",
     )
 

@@ -1,0 +1,76 @@
+"""`python train.py` as it comes: beside the first release, and on a machine that is busy."""
+
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from benchmarks.commands import RELEASE, export_release, train, warm_up
+from benchmarks.harness import Result, agreement, real_data, shuffled
+
+SCORES_APART = 0.02
+
+
+def run(device: str) -> Iterator[Result]:
+    accelerator = f"trainer.accelerator={device}"
+    warm_up(accelerator)
+    yield _against_release(accelerator)
+    yield _beside_a_busy_core(accelerator)
+
+
+def _against_release(accelerator: str) -> Result:
+    with TemporaryDirectory() as folder:
+        theirs = train(accelerator, checkout=export_release(Path(folder)))
+    ours, their_score = train(accelerator), theirs.score(theirs.answers)
+    return Result(
+        f"The default run against commit {RELEASE}",
+        theirs.seconds / ours.seconds,
+        1.4,
+        agrees=agreement(
+            lambda answers: ours.score(answers) > their_score - SCORES_APART,
+            ours.answers,
+            wrong=shuffled(ours.answers),
+        ),
+        peak_megabytes=ours.peak_megabytes,
+        detail=f"simulated data, cold cache: {ours.seconds:.1f} s against {theirs.seconds:.1f} s;"
+        f" it scores {ours.score(ours.answers):.3f} against {their_score:.3f}",
+    )
+
+
+def _beside_a_busy_core(accelerator: str) -> Result:
+    source, data = "one simulated subject", ["data.n_subjects=1"]
+    if folder := real_data():
+        table = folder / "eegmmidb" / "trials.csv"
+        source, data = "eegmmidb", ["data=table", f"data.path={table}", "protocol=subject"]
+    with _busy_core():
+        ours = train(accelerator, *data)
+        held = train(accelerator, *data, OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")
+    return Result(
+        "A default run's time beside one busy core, against the same held to one thread",
+        ours.seconds / held.seconds,
+        1.25,
+        at_most=True,
+        agrees=agreement(
+            lambda answers: np.array_equal(answers, held.answers),
+            ours.answers,
+            wrong=shuffled(ours.answers),
+        ),
+        peak_megabytes=ours.peak_megabytes,
+        detail=f"{source}, cold cache: {ours.seconds:.1f} s against {held.seconds:.1f} s",
+    )
+
+
+@contextmanager
+def _busy_core() -> Iterator[None]:
+    """The process also ends by itself if this one is killed."""
+    spin = "import os, sys\nwhile os.getppid() == int(sys.argv[1]): sum(range(10**6))"
+    with subprocess.Popen([sys.executable, "-c", spin, str(os.getpid())]) as process:
+        try:
+            yield
+        finally:
+            process.kill()
