@@ -87,10 +87,11 @@ def solve_pair(
                 highest, lowest = _admit(active, *state)
                 next_shrinking += interval
             if highest - lowest < _TOLERANCE:
-                _recompute(active, *parts)
                 highest, lowest = _admit(count, *state)
                 if highest - lowest < _TOLERANCE:
                     break
+                _recompute(active, *parts)
+                highest, lowest = _admit(count, *state)
                 active, next_shrinking = count, steps + 1
 
             i, best = choose(highest), 0.0

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 import torch
@@ -14,6 +15,7 @@ from emonet.errors import EmonetError, require_number
 from emonet.features.bands import Bands
 from emonet.features.stft import HOPS_PER_FRAME, hop_length, stft_bands
 from emonet.features.tensors import chunk_length
+from emonet.runtime.spare_cores import on_spare_cores
 from emonet.trial import Layout
 
 _BANDS = {"theta": (4, 8), "alpha": (8, 12), "beta": (12, 30), "gamma": (30, 45)}
@@ -113,14 +115,19 @@ class HemisphereFeatures(BandedFeatures):
         rows = [layout.channels.index(name) for name in self.electrodes(layout)]
         bands, hop = self.held_bands(layout), hop_length(layout.sfreq)
         frame = HOPS_PER_FRAME * hop
+
+        def measured(banded: Tensor, starts: Tensor) -> Views:
+            views = measure(replace(segment, starts=starts).cut(banded))
+            return {name: view.to(signal) for name, view in views.items()}
+
         parts = []
         for run in segment.starts.split(_WINDOWS_PER_RUN):
             first = max(0, int(run.min()) - frame) // hop * hop
             past = int(run.max()) + segment.length + frame
             banded = stft_bands(signal[rows, first:past], layout.sfreq, bands)
-            for starts in run.split(chunk_length(banded.device, bytes_per_window)):
-                measured = measure(replace(segment, starts=starts - first).cut(banded))
-                parts.append({name: part.to(signal) for name, part in measured.items()})
+            chunks = (run - first).split(chunk_length(banded.device, bytes_per_window))
+            each = on_spare_cores if banded.device.type == "cpu" else map
+            parts += each(partial(measured, banded), chunks)
         return {name: torch.cat([part[name] for part in parts]) for name in parts[0]}
 
 

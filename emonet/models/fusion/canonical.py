@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -13,6 +14,8 @@ from emonet.models.fusion.lifts import Lift
 _NEGLIGIBLE = 1e-7
 # Fewer windows than this per batch would spend the time on adding up the covariances.
 _LEAST_BATCH = 512
+# One eigenvector in this many, or fewer, takes LAPACK half the time that all take.
+_FEW_OF_MANY = 12
 
 
 class Principal(NamedTuple):
@@ -87,10 +90,25 @@ def _leading_pairs(matrix: Tensor, count: int) -> tuple[Tensor, Tensor]:
     """The first singular vectors, by an eigenproblem that takes a third of the SVD's time."""
     if matrix.shape[-2] < matrix.shape[-1]:
         return _leading_pairs(matrix.mT, count)[::-1]
-    squares, right = torch.linalg.eigh(matrix.mT @ matrix)
-    squares, right = squares[:, None, -count:].flip(-1), right[..., -count:].flip(-1)
+    squares, right = _largest_eigenpairs(matrix.mT @ matrix, count)
+    squares, right = squares[:, None].flip(-1), right.flip(-1)
     real = squares > _NEGLIGIBLE * squares[..., :1]
     return matrix @ right * torch.where(real, squares.rsqrt(), 0), right * real
+
+
+def _largest_eigenpairs(matrices: Tensor, count: int) -> tuple[Tensor, Tensor]:
+    """The end of `eigh` for matrices of shape (bands, n, n)."""
+    size = matrices.shape[-1]
+    if matrices.device.type == "cpu" and size >= _FEW_OF_MANY * count:
+        from scipy.linalg import eigh
+
+        found = [eigh(each, subset_by_index=(size - count, size - 1)) for each in matrices.numpy()]
+        # LAPACK may return too few where eigenvalues coincide.
+        if all(len(values) == count for values, _ in found):
+            values, vectors = map(np.stack, zip(*found, strict=True))
+            return torch.from_numpy(values), torch.from_numpy(vectors)
+    everything = torch.linalg.eigh(matrices)
+    return everything.eigenvalues[:, -count:], everything.eigenvectors[..., -count:]
 
 
 def _principal_variances(covariance: Tensor, mean: Tensor) -> tuple[Tensor, Tensor]:

@@ -5,7 +5,7 @@ from cca_zoo.linear import CCA, RidgeCCA
 from cca_zoo.nonparametric import KCCA
 from scipy.spatial.distance import pdist
 
-from emonet.models.fusion.canonical import total_correlation
+from emonet.models.fusion.canonical import _largest_eigenpairs, total_correlation
 from emonet.models.fusion.encoders import Candidates, CanonicalEncoder
 from emonet.models.fusion.lifts import KernelLift, Lift, RandomLift
 from tests.paired_views import axes_of, correlations, linear_views, nonlinear_views
@@ -140,3 +140,13 @@ def test_total_correlation_keeps_full_precision_under_autocast():
     with torch.autocast("cpu"):
         mixed = total_correlation(*views, 1e-3)
     assert mixed == total_correlation(*(view.double() for view in views), 1e-3)
+
+
+@pytest.mark.parametrize("kind", ["random", "identity", "zero"])
+def test_the_few_largest_eigenpairs_are_those_of_the_whole_decomposition(kind):
+    x = torch.randn(2, 60, 60, dtype=torch.float64, generator=torch.Generator().manual_seed(0))
+    matrices = {"random": x @ x.mT, "identity": x @ x.inverse(), "zero": 0 * x}[kind]
+    values, vectors = _largest_eigenpairs(matrices, 4)
+    torch.testing.assert_close(values, torch.linalg.eigvalsh(matrices)[:, -4:])
+    torch.testing.assert_close(matrices @ vectors, vectors * values[:, None])
+    torch.testing.assert_close(vectors.norm(dim=1), torch.ones_like(values))
