@@ -1,4 +1,4 @@
-"""Independent SVM fits side by side: libsvm uses one core, and releases the GIL."""
+"""Independent SVM fits side by side: the solver uses one core, and releases the GIL."""
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
