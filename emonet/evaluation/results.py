@@ -186,7 +186,9 @@ def _context_scores(study: Study, decisions: Decisions) -> list[dict[str, Any]]:
     assert decisions.start is not None
     features = study.pipeline["features"]
     steps = [features["step"] or features["window"]]
-    while steps[-1] <= np.ptp(decisions.start):
+    starts = pd.Series(decisions.start).groupby(decisions.trial)
+    longest = (starts.max() - starts.min()).max()
+    while steps[-1] <= longest:
         steps.append(2 * steps[-1])
     rows = [score(decisions.with_context(at), study.classes, study.one_model) for at in steps]
     return [

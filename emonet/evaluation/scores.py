@@ -26,7 +26,7 @@ class Decisions:
     Attributes:
         subject: Indices into `subjects`.
         trial, session: A number for each distinct trial, and for each session of each subject.
-        start: Seconds into the trial.
+        start: Seconds into the recording.
         folds: How many fits made these predictions.
         tested: The share of the subjects' trials that were held out.
         pretrained: Whether each subject's model also trained on the other subjects.

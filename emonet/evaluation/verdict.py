@@ -46,7 +46,7 @@ def verdict(primary: Row) -> str:
     elif primary["interval"][1] < primary["chance"] - _ROUNDING:
         chance = "is below chance, which is no evidence of an effect"
     else:
-        chance = "is not clearly above chance: its interval includes it"
+        chance = "is not clearly above chance: the interval includes chance"
     if "minus_svm" not in primary:
         return f"{name} {chance}."
     low, high = interval = primary["minus_svm_interval"]

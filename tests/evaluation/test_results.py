@@ -1,10 +1,14 @@
 """Whole runs on noise, in designs whose right scores and warnings are known beforehand."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import emonet
+from emonet.evaluation.records import Run
+from emonet.evaluation.results import summarise
 from emonet.evaluation.verdict import verdict
 from tests.runs import score
 
@@ -127,6 +131,15 @@ def test_the_context_curve_starts_at_the_primary_score_and_ends_with_whole_trial
     )
 
 
+def test_the_context_curve_does_not_depend_on_where_trials_lie_in_a_recording(same_clips):
+    run = Run.open(same_clips.out)
+    moved = [
+        replace(at, windows=at.windows | {"start": at.windows["start"] + 60 * at.windows["trial"]})
+        for at in run.records
+    ]
+    assert summarise(Run(run.study, moved))["context"] == same_clips.results["context"]
+
+
 def test_a_finished_run_shows_its_verdict_and_warnings_with_names_as_text(tmp_path):
     run = run_on(tmp_path, [list("aaab"), list("aabb")], "protocol.folds=2")
     assert f"{run.score:.1%}" in repr(run) and run.results["verdict"] in repr(run)
@@ -145,8 +158,8 @@ def test_a_thinned_search_is_stated(tmp_path):
     ("interval", "difference", "words"),
     [
         ([0.6, 0.8], [0.01, 0.05, 0.09], "is above chance. It beats the SVM baseline: +5.0 points"),
-        ([0.4, 0.8], [-0.01, 0.05, 0.11], "includes it. It does not clearly beat the SVM"),
-        ([0.5, 0.5], [0, 0, 0], "includes it. It does not beat the SVM baseline: +0.0"),
+        ([0.4, 0.8], [-0.01, 0.05, 0.11], "includes chance. It does not clearly beat the SVM"),
+        ([0.5, 0.5], [0, 0, 0], "includes chance. It does not beat the SVM baseline: +0.0"),
         ([0.2, 0.4], [-0.3, -0.2, -0.1], "no evidence of an effect. It does not beat the SVM"),
     ],
 )

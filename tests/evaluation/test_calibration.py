@@ -1,0 +1,44 @@
+"""The calibration benchmark with few studies, so its ranges are wider by two standard errors."""
+
+import pytest
+
+from benchmarks import bench_calibration
+from benchmarks.bench_calibration import DESIGNS, EFFECT, Design, simulate
+from emonet.evaluation import intervals
+from emonet.evaluation.permutation import permuted_scores
+from emonet.evaluation.protocols import SubjectProtocol
+
+STUDIES = 250
+SMALL = [design for design in DESIGNS if design.subjects != 10]
+
+
+@pytest.fixture(autouse=True)
+def _every_study_is_tested(monkeypatch):
+    monkeypatch.setattr(bench_calibration, "TESTED", 1)
+
+
+@pytest.mark.parametrize("design", SMALL, ids=lambda each: f"{each.name} of {each.subjects}")
+def test_intervals_cover_and_p_values_hold_their_level_with_power_left(design):
+    null = simulate(design, True, 0, STUDIES)
+    real = simulate(design, False, EFFECT, STUDIES)
+    for rates in (null, real):
+        assert 90 <= rates.covered <= 99.2 and rates.difference_covered >= 90
+    if design.protocol.name != "window":
+        assert null.significant <= 6.5 and real.significant >= 15
+
+
+def test_where_folds_share_the_most_only_the_corrected_statistics_hold(monkeypatch):
+    def uncorrected(decisions, one_model, held_out, draws, seed):
+        return permuted_scores(decisions, one_model, draws, seed, held_out)
+
+    # Noise of a subject or a window would dilute what a pair of trials says of each other.
+    noise = {"window": 0.0, "trial": 1.0, "session": 0.0, "subject": 0.0}
+    monkeypatch.setattr(bench_calibration, "NOISE", noise)
+    monkeypatch.setattr(bench_calibration, "DRAWS", 399)
+    design = Design("", SubjectProtocol(), 6, 24)
+    corrected = simulate(design, False, 0, 500)
+    monkeypatch.setattr(bench_calibration, "null_scores", uncorrected)
+    monkeypatch.setattr(intervals, "_widening", lambda *_: 1.0)
+    naive = simulate(design, False, 0, 500)
+    assert corrected.significant < 5 < naive.significant
+    assert naive.covered < 91 <= corrected.covered
