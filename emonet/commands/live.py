@@ -60,8 +60,10 @@ def live(
         _replay(replay, stated, speed or 1.0, recogniser) if replay else LslSource(stream, stated)
     )
     with source, _one_thread():
-        options = {"rest": rest, "marked": True, "prepared": prepared, "name": source.name}
-        running = recogniser.stream(source.sfreq, source.channels, context, **options)
+        running = recogniser.stream(
+            source.sfreq, source.channels, context, rest=rest, marked=True, prepared=prepared,
+            name=source.name,
+        )  # fmt: skip
         stamped = StampedStream(running, source.sfreq)
         publisher = Publisher(recogniser.classes, source.name) if publish else None
         if rows_file:
@@ -108,7 +110,10 @@ def _simulated(recogniser: Recogniser, speed: float) -> Replay:
     layout = recogniser.checkpoint.pipeline.layout
     seconds = max(_SIMULATED_SECONDS, 2 * recogniser.checkpoint.pipeline.extractor.window)
     classes, sfreq = recogniser.classes, min(max(layout.sfreq, 32), 2048)
-    dataset = SimulatedDataset(1, 1, _SIMULATED_TRIALS, seconds, classes, layout.channels, sfreq)
+    # A simulated head is drawn electrode by electrode, so another order is another person.
+    usual = SimulatedDataset().channels
+    channels = usual if set(layout.channels) <= set(usual) else layout.channels
+    dataset = SimulatedDataset(1, 1, _SIMULATED_TRIALS, seconds, classes, channels, sfreq)
     session: list[Any] = list(dataset.sources()[0].read())
     by_class = [[each for each in session if each.info.label == name] for name in classes]
     trials = [own[at] for at in (-2, -1) for own in by_class]

@@ -81,7 +81,7 @@ class Pipeline:
         return cls(preprocess.layout_after(native, extractor.sfreq), preprocess, extractor)
 
     @classmethod
-    def from_record(cls, record: Mapping[str, Any], trust: bool) -> "Pipeline":
+    def from_record(cls, record: Mapping[str, Any], trust: settings.Trust) -> "Pipeline":
         return cls(
             layout_from_record(record["layout"]),
             settings.build(record["preprocess"], "preprocess", Preprocess, trust),

@@ -11,11 +11,12 @@ from rich.console import Console
 
 import emonet
 from emonet.cli import run_command
+from emonet.datasets.simulated import SimulatedDataset
 from emonet.io import lsl
 from emonet.report import live_display
 from tests import processes
 from tests.processes import printed, refusal
-from tests.recordings import FEW_CHANNELS, raw_of
+from tests.recordings import FEW_CHANNELS, raw_of, raw_of_trial
 from tests.runs import TINY, train
 from tests.streams import SHARES, assert_same_rows, signal_of
 
@@ -70,13 +71,20 @@ def test_a_gap_is_marked_and_a_formula_stays_text(checkpoint, tmp_path, capsys, 
     assert_same_rows(rows.query("quality == 'ok'"), emonet.load(checkpoint).predict(file))
 
 
-def test_the_simulated_replay_is_recognised_and_keeps_time(checkpoint, tmp_path, capsys, caplog):
+def test_the_simulated_replay_is_the_first_subjects_and_keeps_time(tmp_path, capsys, caplog):
+    two_classes = ("data.n_subjects=1", "data.classes=[calm,tense]", "data.seconds=10")
+    train(tmp_path, *two_classes, "protocol.folds=2", "callbacks=none", "jobs=1")
+    checkpoint, out = tmp_path / "models" / "S01.ckpt", tmp_path / "live.csv"
     caplog.set_level("INFO", "emonet")
-    began, out = time.monotonic(), tmp_path / "live.csv"
+    began = time.monotonic()
     printed(capsys, "live", checkpoint, "--replay", "simulated", "--speed", 40, "--out", out)
     assert time.monotonic() - began >= 1 and "trained on simulated data" in caplog.text
     shown = [at.split()[-1].rstrip(".") for at in caplog.messages if "simulated class" in at]
-    assert (pd.read_csv(out)["predicted"] == np.repeat(shown, 10)).mean() > 0.7
+    assert shown == ["calm", "tense"] * 2
+    session = SimulatedDataset(1, 1, 12, 10, shown[:2]).sources()[0].read()
+    last = [trial for trial in session if trial.info.label == "tense"][-1]
+    expected = emonet.load(checkpoint).predict(raw_of_trial(last))
+    np.testing.assert_allclose(pd.read_csv(out)[SHARES][30:], expected[SHARES], atol=1e-3)
 
 
 def test_the_panel_shows_probabilities_their_course_and_each_electrode(monkeypatch):

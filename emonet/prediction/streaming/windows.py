@@ -155,11 +155,12 @@ class RunningWindows:
             return None
         seconds, begins = self._length / self._rate, self._origin + start / self._rate
         window = Window(begins, begins + seconds)
-        damage = Damage(faults.any(axis=1), [], self._sfreq)
+        damage = Damage(faults.max(axis=1), [], self._sfreq)
         (fault,) = damage.fault_of_windows(np.array([first / self._sfreq]), seconds)
         # A long window may hold a few faulty samples, but never a gap.
         if fault >= 0 or faults[0, :, first:past].all(axis=0).any():
-            self._mark(window, dict(zip(_FAULTS, faults[..., first:past].any(-1), strict=True)))
+            held = np.asarray(faults[..., first:past].any(-1))
+            self._mark(window, dict(zip(_FAULTS, held, strict=True)))
         return window
 
     def _describe(self, windows: Sequence[Window], starts: np.ndarray) -> None:
