@@ -94,7 +94,7 @@ class ModuleClassifier(NetworkClassifier):
         self.network = build_network(build, self.name, facts, plain(arguments))
 
     @classmethod
-    def load_from_checkpoint(cls, *args: Any, trust: Trust = False, **kwargs: Any) -> Any:  # type: ignore[override]
+    def load_from_checkpoint(cls, *args: Any, trust: Trust = False, **kwargs: Any) -> Any:
         """As Lightning's, but the file's factory runs only if `trust` allows it."""
         return super().load_from_checkpoint(*args, trust=trust, **kwargs)
 
