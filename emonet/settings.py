@@ -8,7 +8,7 @@ import importlib
 import inspect
 import types
 import typing
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import MISSING, dataclass, fields, is_dataclass
 from typing import Any, Generic, TypeVar
 
@@ -28,8 +28,7 @@ def parameters(cls: Callable[..., Any]) -> dict[str, inspect.Parameter]:
     setting, so that no file can grant it to itself.
     """
     found: dict[str, inspect.Parameter] = {}
-    receiver = getattr(cls, "passes_settings_to", None)
-    for owner in (cls, receiver) if receiver else getattr(cls, "__mro__", (cls,)):
+    for owner in _constructors(cls):
         if isinstance(owner, type) and (owner is object or "__init__" not in vars(owner)):
             continue
         own = inspect.signature(owner).parameters.values()
@@ -40,6 +39,14 @@ def parameters(cls: Callable[..., Any]) -> dict[str, inspect.Parameter]:
             break
     found.pop("trust", None)
     return found
+
+
+def _constructors(cls: Callable[..., Any]) -> Iterator[Any]:
+    for owner in getattr(cls, "__mro__", (cls,)):
+        yield owner
+        if receiver := getattr(owner, "__dict__", {}).get("passes_settings_to"):
+            yield receiver
+            return
 
 
 def require_trust(name: str, key: str, trust: Trust) -> None:
