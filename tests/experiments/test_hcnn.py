@@ -74,3 +74,21 @@ def test_the_scalp_map_of_relevance_finds_the_planted_electrodes_and_bands(defau
     assert set(channels[found.values.sum((0, 1)).argsort()[-4:]]) == set(PLANTED)
     assert set(bands[found.values.sum((0, 2)).argsort()[-3:]]) == {"alpha", "beta", "gamma"}
     assert set(channels[found.values[:, -2:].argmax(-1)].flat) <= set(PLANTED)
+
+
+@pytest.mark.parametrize(
+    ("remedy", "works"),
+    [
+        ("preprocess.notch=50", True),
+        ("features.bands={gamma:[31,45]}", True),
+        ("preprocess.lowpass=45", False),
+    ],
+)
+def test_mains_hum_reaches_gamma_unless_it_is_notched_or_the_band_ends_below_it(remedy, works):
+    def gamma(x):
+        trials = emonet.from_arrays(x, list("abab"), ["s"] * 4, sfreq=250, channels=["C3", "C4"])
+        return emonet.datamodule(remedy, "jobs=1", data=trials).train.views["de"][:, -1].mean()
+
+    eeg = np.random.default_rng(0).normal(0, 5, (4, 2, 5000))
+    added = gamma(eeg + 20 * np.sin(2 * np.pi * 50 * np.arange(5000) / 250)) - gamma(eeg)
+    assert abs(added) < 0.1 if works else added > 1
