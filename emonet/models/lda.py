@@ -1,12 +1,14 @@
 """Linear discriminant analysis with equal priors and a shrunk covariance."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import torch
 from torch import Tensor
 from torch.nn.functional import one_hot
 
 from emonet.errors import EmonetError, require_number
+from emonet.features.tensors import outside_mps
 from emonet.models.fitted import Fitted
 from emonet.models.inner import Split
 
@@ -111,17 +113,19 @@ class ShrinkageLDA(Fitted):
         shrinkage = self.shrinkage_for(features)
         ridge = shrinkage * (scatter.diagonal().sum() / features).clamp_min(_LEAST_VARIANCE)
         scatter.mul_(1 - shrinkage).diagonal().add_(ridge)
-        # Apple's MPS has no Cholesky solver.
-        home = scatter.device
-        device = torch.device("cpu") if home.type == "mps" else home
-        factor, failed = torch.linalg.cholesky_ex(scatter.to(device))
-        if failed:
-            raise EmonetError(
-                "the features' covariance is singular, as they hardly vary within the classes."
-                " Look for copied or constant recordings, or raise the shrinkage."
-            )
-        half = torch.linalg.solve_triangular(factor, targets.to(device), upper=False)
-        return torch.linalg.solve_triangular(factor.T, half, upper=True).to(home), ridge
+        return outside_mps(partial(_solve, targets=targets), scatter), ridge
+
+
+def _solve(matrix: Tensor, targets: Tensor) -> Tensor:
+    """By Cholesky's factor, which `cholesky_solve` would copy."""
+    factor, failed = torch.linalg.cholesky_ex(matrix)
+    if failed:
+        raise EmonetError(
+            "the features' covariance is singular, as they hardly vary within the classes. Look"
+            " for copied or constant recordings, or raise the ridge."
+        )
+    half = torch.linalg.solve_triangular(factor, targets.to(factor.device), upper=False)
+    return torch.linalg.solve_triangular(factor.T, half, upper=True)
 
 
 def _shares(labels: Tensor, dtype: torch.dtype) -> Tensor:
