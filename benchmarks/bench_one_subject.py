@@ -67,6 +67,6 @@ def _against_release(ours: Command, overrides: tuple[str, ...]) -> Result:
             found,
             wrong=shuffled(found),
         ),
-        detail=f"{ours.seconds:.0f} s against {theirs.seconds:.0f} s; {share_alike(found):.1%} of the"
-        f" held-out windows have the same probabilities to {PROBABILITIES_APART}",
+        detail=f"{ours.seconds:.0f} s against {theirs.seconds:.0f} s; {share_alike(found):.1%} of"
+        f" the held-out windows have the same probabilities to {PROBABILITIES_APART}",
     )

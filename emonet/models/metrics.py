@@ -27,7 +27,7 @@ class BalancedAccuracy(MulticlassStatScores):
 class CrossEntropy(MeanMetric):
     """The mean of −ln p(true class), from probabilities of shape (windows, classes)."""
 
-    higher_is_better = False
+    higher_is_better = False  # type: ignore[assignment]
 
     def update(self, p: Tensor, labels: Tensor) -> None:  # type: ignore[override]
         super().update(-torch.log(p.gather(1, labels[:, None]).clamp_min(_LEAST_PROBABILITY)))

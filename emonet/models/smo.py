@@ -129,9 +129,9 @@ def solve_pair(
                 highest, lowest = larger(highest, rising), smaller(lowest, falling)
 
         free, summed = 0, 0.0
-        for k in order:
-            if no_rise[k] == no_fall[k] == 0:
-                free, summed = free + 1, summed + residuals[k]
+        for window in order:
+            if no_rise[window] == no_fall[window] == 0:
+                free, summed = free + 1, summed + residuals[window]
         offsets[cost] = summed / free if free else (highest + lowest) / 2
     return offsets
 

@@ -51,7 +51,8 @@ class Preprocess:
     def advised(self, advice: Mapping[str, Any]) -> "Preprocess":
         """These steps with every `auto` settled."""
         automatic = [each.name for each in fields(self) if getattr(self, each.name) == "auto"]
-        return replace(self, **{name: advice.get(name) for name in automatic})
+        settled: dict[str, Any] = {name: advice.get(name) for name in automatic}
+        return replace(self, **settled)
 
     @property
     def mixes_channels(self) -> bool:

@@ -216,7 +216,7 @@ def _scalp(panel: Panel, values: np.ndarray, labels: Labels, shades: ScalarMappa
     _head(panel, labels[0])
     known = np.flatnonzero(np.isfinite(values))
     if len(known):
-        inside, weights = _spreading(tuple(labels[0][at] for at in known), panel.width)
+        inside, weights = _spreading(tuple(labels[0][int(at)] for at in known), panel.width)
         pixels = np.zeros((*inside.shape, 4), dtype=np.uint8)
         pixels[inside] = shades.to_rgba(weights @ values[known], bytes=True)
         panel.image(pixels)

@@ -87,7 +87,7 @@ def grid(
     width, height = columns * across - gap[0], rows * down - gap[1]
     # Half a pixel more, so that rounding the inches down loses none.
     inches = (left + width + right + 0.5) / DPI, (bottom + height + top + 0.5) / DPI
-    figure = Figure(inches, dpi=DPI, layout="none")
+    figure = Figure(inches, dpi=DPI, layout="none")  # type: ignore[arg-type]
     figure.suppressComposite = True
     panels = [
         Panel(

@@ -239,7 +239,7 @@ def _frame(rows: Sequence[Row], results: Results) -> pd.DataFrame:
     context = {key: results[key] for key in ("data", "protocol", "simulated", "leaky")}
     flat = []
     for row in rows:
-        cells = {}
+        cells: dict[str, Any] = {}
         for key, value in row.items():
             if key in _PER_CLASS:
                 cells |= {f"{key.removeprefix('class_')}_{name}": at for name, at in value.items()}

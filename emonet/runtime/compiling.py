@@ -4,7 +4,7 @@ Numba is slow to import, so import a module of such loops inside the function th
 """
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
@@ -20,9 +20,9 @@ def compiled(*freedoms: str) -> Callable[[Loop], Loop]:
         freedoms: LLVM's fast-math flags. A sum is vectorised only with `reassoc`, and a maximum
             only with `nnan` and `nsz`.
     """
-    options = {"nogil": True, "error_model": "numpy", "fastmath": set(freedoms)}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": set(freedoms)}
 
-    def compile_(loop: Loop) -> Loop:
+    def compile_(loop: Loop) -> Any:
         try:
             return numba.njit(cache=True, **options)(loop)
         except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
@@ -42,7 +42,7 @@ def _llvm_choice(name: str) -> Callable[[float, float], float]:
 
         return first(first, first), generate
 
-    return intrinsic(typed)
+    return cast(Callable[[float, float], float], intrinsic(typed))
 
 
 # For floats in compiled loops: a running `max` or `min` is not vectorised, and these are.

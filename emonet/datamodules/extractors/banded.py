@@ -120,7 +120,7 @@ class HemisphereFeatures(BandedFeatures):
             views = measure(replace(segment, starts=starts).cut(banded))
             return {name: view.to(signal) for name, view in views.items()}
 
-        parts = []
+        parts: list[Views] = []
         for run in segment.starts.split(_WINDOWS_PER_RUN):
             first = max(0, int(run.min()) - frame) // hop * hop
             past = int(run.max()) + segment.length + frame
