@@ -11,16 +11,22 @@ from emonet.errors import EmonetError
 _MOST_WEIGHTS = 100_000_000
 
 
+def require_size(bands: int, outputs: int, inputs: int) -> None:
+    """Refuse a layer before its memory is asked for: a checkpoint may name any size."""
+    if bands * outputs * inputs > _MOST_WEIGHTS:
+        raise EmonetError(
+            f"a layer of {inputs:,} inputs and {outputs:,} outputs in {bands:,} bands is past"
+            f" the limit of {_MOST_WEIGHTS:,} weights. Use fewer bands or classes, or lower"
+            " model.hidden."
+        )
+
+
 class BandLayer(nn.Module):
     """Weights of shape (bands, outputs, inputs, *kernel), which start as Glorot's."""
 
     def __init__(self, bands: int, outputs: int, inputs: int, *kernel: int) -> None:
         super().__init__()
-        if bands * outputs * inputs > _MOST_WEIGHTS:
-            raise EmonetError(
-                f"a layer of {inputs:,} inputs and {outputs:,} outputs in {bands:,} bands is past"
-                f" the limit of {_MOST_WEIGHTS:,} weights. Lower model.hidden."
-            )
+        require_size(bands, outputs, inputs)
         bound = math.sqrt(6 / ((inputs + outputs) * math.prod(kernel)))
         weight = torch.empty(bands, outputs, inputs, *kernel, device="cpu").uniform_(-bound, bound)
         self.weight, self.bias = (

@@ -7,6 +7,7 @@ from torch import Tensor, nn
 
 from emonet.features.maps import MAP_SIZE
 from emonet.features.tensors import double
+from emonet.models.band_layer import require_size
 
 _WINDOWS_AT_ONCE = 4096
 # The covariance grows with the square of the features. Past this, each band is fitted alone.
@@ -30,6 +31,7 @@ class LinearPath(nn.Module):
 
     def __init__(self, bands: int, classes: int, cells: Tensor) -> None:
         super().__init__()
+        require_size(bands, classes, MAP_SIZE**2)
         self.register_buffer("weight", torch.zeros(bands, classes, MAP_SIZE**2, device="cpu"))
         self.register_buffer("bias", self.weight.new_zeros(bands, classes))
         self.register_buffer("cells", cells, persistent=False)

@@ -1,5 +1,6 @@
 import pytest
 
+from emonet.errors import EmonetError
 from emonet.evaluation.records import Run
 from tests.runs import TINY, train
 
@@ -18,5 +19,5 @@ def test_a_lightning_callback_can_monitor_training_but_not_held_out_scores(tmp_p
     overrides = (*TINY, "data.subjects=1", "trainer.max_epochs=9", stop)
     train(tmp_path / "a", *overrides, "callbacks.stop.monitor=train_loss/all")
     assert len(Run.open(tmp_path / "a").records[0].curves["train_loss/all"]) == 4
-    with pytest.raises(RuntimeError, match="not available"):
+    with pytest.raises(EmonetError, match="held_out_accuracy/all, which this model does not log"):
         train(tmp_path / "b", *overrides, "callbacks.stop.monitor=held_out_accuracy/all")

@@ -31,5 +31,8 @@ def test_a_run_folder_still_gives_its_scores():
     expected = results_of(FORMAT_1 / "run")
     found = summarise(Run.open(FORMAT_1 / "run"))
     for ours, theirs in zip(found["scores"], expected["scores"], strict=True):
-        for key in ("model", "view", "level", "primary", "balanced_accuracy", "interval"):
+        for key in ("model", "view", "level", "primary", "balanced_accuracy", "accuracy"):
             assert ours[key] == pytest.approx(theirs[key])
+        # The release's bootstrap intervals were too narrow.
+        (low, high), (their_low, their_high) = ours["interval"], theirs["interval"]
+        assert low <= their_low + 1e-9 and high >= their_high - 1e-9

@@ -24,7 +24,7 @@ def files_of(folder):
 def test_a_run_writes_the_promised_files_and_prints_one_quiet_table(tmp_path):
     done = processes.run("train", *TINY, "callbacks=baselines", "pictures=false", cwd=tmp_path)
     assert (done.returncode, done.stderr) == (0, "")
-    assert done.stdout.count("95% interval") == 1 and "(simulated)" in done.stdout
+    assert done.stdout.count("Scores in %") == 1 and "(simulated)" in done.stdout
     (out,) = tmp_path.glob("outputs/*/*")
     promised = {"results.json", "predictions.csv", "report.html", "config.yaml", "tensorboard"}
     assert promised <= {path.name for path in out.iterdir()}
