@@ -3,10 +3,13 @@
 from collections.abc import Sequence
 from typing import Any, Self
 
+import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import embedding
 
 from emonet.errors import EmonetError, require_number
+from emonet.features.tensors import takes_compiled_loops
 from emonet.models.fitted import Fitted
 from emonet.models.inner import (
     TOO_FEW_FOR_SEARCH,
@@ -74,7 +77,7 @@ class KNN(Fitted):
 
     def forward(self, x: Tensor) -> Tensor:
         """Each class's share of the votes."""
-        votes = self.votes[_nearest(x - self.centre, self.examples, int(self.k))].sum(1)
+        votes = embedding(_nearest(x - self.centre, self.examples, int(self.k)), self.votes).sum(1)
         return votes / votes.sum(-1, keepdim=True)
 
     def _votes(self, labels: Tensor, n_classes: int) -> Tensor:
@@ -101,7 +104,8 @@ class KNN(Fitted):
         within_k = (torch.arange(ks[-1], device=x.device) < labels.new_tensor(ks)[:, None]).float()
         for split in splits:
             train, held = (labels.new_tensor(part) for part in split)
-            votes = self._votes(labels[train], n_classes)[_nearest(x[held], x[train], ks[-1])]
+            nearest = _nearest(x[held], x[train], ks[-1])
+            votes = embedding(nearest, self._votes(labels[train], n_classes))
             predicted[:, held] = (within_k @ votes).argmax(-1).T
         scores = inner_score(labels.cpu().numpy(), predicted.cpu().numpy(), self.balanced)
         self.notes["inner_score"] = float(scores.max())
@@ -109,4 +113,14 @@ class KNN(Fitted):
 
 
 def _nearest(x: Tensor, examples: Tensor, k: int) -> Tensor:
-    return squared_distances(x, examples).topk(k, largest=False).indices
+    """The rows of each window's k nearest examples, nearest first, shape (windows, k)."""
+    distances = squared_distances(x, examples)
+    if distances.dtype != torch.float32 or not takes_compiled_loops(distances):
+        return distances.topk(k, largest=False).indices
+    # NumPy sorts with vector instructions, but only values. The bits of floats from 0 up sort as
+    # the floats do, so each carries its row in the lower half of one integer.
+    keys = distances.abs_().numpy().view(np.int32).astype(np.int64)
+    keys <<= 32
+    keys |= np.arange(len(examples))
+    keys.partition(k - 1)
+    return torch.from_numpy(np.sort(keys[:, :k]) & 0xFFFFFFFF)

@@ -10,7 +10,7 @@ from sklearn.svm import SVC
 
 from emonet.models.fitted import Standardiser
 from emonet.models.inner import TOO_FEW_FOR_SEARCH, inner_splits, thin
-from emonet.models.knn import KNN
+from emonet.models.knn import KNN, _nearest
 from emonet.models.svm import SVM
 
 
@@ -57,6 +57,13 @@ def test_the_knn_votes_as_scikit_learns_does():
     (x, y), (test, _) = blobs(3), blobs(3, seed=1)
     ours = KNN([7], balanced=False).fit(x, y, y, 3)(test)
     np.testing.assert_allclose(ours, KNeighborsClassifier(7).fit(x, y).predict_proba(test), 1e-6)
+
+
+@pytest.mark.parametrize("k", [1, 17, 60])
+def test_the_cpus_sorted_neighbours_are_those_of_topk(k):
+    x, examples = torch.randn(2, 60, 5, generator=torch.Generator().manual_seed(0))
+    x[0] = examples[3]
+    assert torch.equal(_nearest(x, examples, k), _nearest(x.double(), examples.double(), k))
 
 
 @pytest.mark.parametrize("part", [SVM, KNN])
