@@ -5,6 +5,7 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from operator import attrgetter
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -14,6 +15,9 @@ from benchmarks.commands import RELEASE, export_release, train, warm_up
 from benchmarks.harness import Result, agreement, real_data, shuffled
 
 SCORES_APART = 0.02
+# These runs are short, and half of each is imports, whose time varies widely.
+ROUNDS = 3
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 
 
 def run(device: str) -> Iterator[Result]:
@@ -48,8 +52,11 @@ def _beside_a_busy_core(accelerator: str) -> Result:
         table = folder / "eegmmidb" / "trials.csv"
         source, data = "eegmmidb", ["data=table", f"data.path={table}", "protocol=subject"]
     with _busy_core():
-        ours = train(accelerator, *data)
-        held = train(accelerator, *data, OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")
+        rounds = [
+            (train(accelerator, *data), train(accelerator, *data, **ONE_THREAD))
+            for _ in range(ROUNDS)
+        ]
+    ours, held = (min(each, key=attrgetter("seconds")) for each in zip(*rounds, strict=True))
     return Result(
         "A default run's time beside one busy core, against the same held to one thread",
         ours.seconds / held.seconds,
@@ -61,7 +68,8 @@ def _beside_a_busy_core(accelerator: str) -> Result:
             wrong=shuffled(ours.answers),
         ),
         peak_megabytes=ours.peak_megabytes,
-        detail=f"{source}, cold cache: {ours.seconds:.1f} s against {held.seconds:.1f} s",
+        detail=f"{source}, cold cache, the best of {ROUNDS} each, in turn: {ours.seconds:.1f} s"
+        f" against {held.seconds:.1f} s",
     )
 
 
