@@ -35,6 +35,14 @@ def takes_compiled_loops(x: Tensor) -> bool:
     return x.device.type == "cpu" and not x.requires_grad
 
 
+def gram_of(x: Tensor) -> Tensor:
+    """x xᵀ of a matrix. NumPy sees the symmetry and does half the work; torch does not."""
+    if not takes_compiled_loops(x):
+        return x @ x.T
+    array = x.numpy()
+    return torch.from_numpy(array @ array.T)
+
+
 def outside_mps(function: Callable[[Tensor], Tensor], x: Tensor) -> Tensor:
     """`function(x)`, computed on the CPU for Apple's MPS, which lacks much linear algebra."""
     return function(x.cpu()).to(x.device) if x.device.type == "mps" else function(x)

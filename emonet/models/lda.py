@@ -8,7 +8,7 @@ from torch import Tensor
 from torch.nn.functional import one_hot
 
 from emonet.errors import EmonetError, require_number
-from emonet.features.tensors import outside_mps
+from emonet.features.tensors import gram_of, outside_mps
 from emonet.models.fitted import Fitted
 from emonet.models.inner import Split
 
@@ -59,7 +59,7 @@ class ShrinkageLDA(Fitted):
         x = x - self.centre
         self.means = shares @ x
         if len(x) < x.shape[1]:
-            inputs = _gram(x)
+            inputs = gram_of(x)
             coefficients, self.offsets = self._dual(inputs, labels, x.shape[1])
             self.weights = x.T @ coefficients
         else:
@@ -87,7 +87,7 @@ class ShrinkageLDA(Fitted):
         means = shares @ x
         residuals = (x - means[labels]).mul_(shares.mean(0).sqrt()[:, None])
         centre = means.mean(0)
-        weights, _ = self._solve_shrunk(_gram(residuals.T), (means - centre).T, x.shape[1])
+        weights, _ = self._solve_shrunk(gram_of(residuals.T), (means - centre).T, x.shape[1])
         return weights, -((means + centre) / 2 * weights.T).sum(1)
 
     def _dual(self, gram: Tensor, labels: Tensor, features: int) -> tuple[Tensor, Tensor]:
@@ -132,11 +132,3 @@ def _shares(labels: Tensor, dtype: torch.dtype) -> Tensor:
     """The matrix that takes windows to class means, shape (classes, windows)."""
     members = one_hot(labels).to(dtype).T
     return members / members.sum(1, keepdim=True)
-
-
-def _gram(x: Tensor) -> Tensor:
-    """x xᵀ. NumPy sees the symmetry and does half the work; torch does not."""
-    if x.device.type != "cpu":
-        return x @ x.T
-    array = x.numpy()
-    return torch.from_numpy(array @ array.T)

@@ -61,7 +61,7 @@ def add_distances_within(x: Tensor, total: Tensor) -> Tensor:
 
 def scale_free_gamma(x: Tensor) -> float:
     """1 / total variance: the kernel of a typical pair of windows is then e⁻²."""
-    return 1 / (float(x.var(dim=0, correction=0).sum()) or 1.0)
+    return 1 / (float((x - x.mean(0)).square_().mean(0).sum()) or 1.0)
 
 
 def solve(kernel: np.ndarray, labels: np.ndarray, cost: float, balanced: bool) -> "SVC":

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from emonet.features.tensors import double
+from emonet.features.tensors import double, gram_of
 
 # Eigenvalues below this share of the largest are the rounding error of float32 features.
 _LEAST_VARIANCE_SHARE = 1e-10
@@ -53,7 +53,7 @@ def principal_axes(x: Tensor) -> Tensor:
     centred = double(x - x.mean(0))
     # The smaller of the two Gram matrices has the same non-zero eigenvalues.
     wide = x.shape[1] > len(x)
-    variances, vectors = torch.linalg.eigh(centred @ centred.T if wide else centred.T @ centred)
+    variances, vectors = torch.linalg.eigh(gram_of(centred if wide else centred.T))
     rank = max(1, int((variances > _LEAST_VARIANCE_SHARE * variances[-1]).sum()))
     axes = vectors[:, -rank:].flip(1)
     return (torch.nn.functional.normalize(centred.T @ axes, dim=0) if wide else axes).to(x)
