@@ -25,8 +25,9 @@ SYSTEMS = {
     "fusion": ("MAHNOB", "valence", 120),
     "granger": ("DEAP", "label", 300),
 }
-# Rounding can turn the vote of a window that lies on the boundary between two classes.
-PROBABILITIES_APART, LEAST_SHARE_ALIKE = 0.001, 0.995
+# Rounding can turn the vote of a window on the boundary between two classes. In an inner fold, one
+# such vote can decide between two sizes, and that fold's probabilities then differ by more.
+PROBABILITIES_APART, LEAST_SHARE_ALIKE, LEAST_SHARE_OF_SIZES = 0.001, 0.995, 0.97
 
 
 def run(device: str) -> Iterator[Result]:
@@ -55,18 +56,35 @@ def _against_release(ours: Command, overrides: tuple[str, ...]) -> Result:
         theirs = train(*overrides, checkout=export_release(Path(folder)))
     found, expected = (each.predictions.filter(regex="^p_").to_numpy() for each in (ours, theirs))
 
-    def share_alike(probabilities: np.ndarray) -> float:
-        return (np.abs(probabilities - expected).max(-1) < PROBABILITIES_APART).mean()
+    sizes = [_chosen_sizes(each) for each in (ours, theirs)]
+    same = {
+        fold: [size == sizes[1][fold][part] for part, size in parts.items()]
+        for fold, parts in sizes[0].items()
+    }
+    choices = np.concatenate(list(same.values()))
+    settled = [fold for fold, each in same.items() if all(each)]
+    rows = ours.predictions["fold"].astype(str).isin(settled).to_numpy()
 
+    def same_answer(probabilities: np.ndarray) -> bool:
+        close = np.abs(probabilities - expected).max(-1)[rows] < PROBABILITIES_APART
+        same_class = probabilities.argmax(-1) == expected.argmax(-1)
+        alike = min(close.mean(), same_class.mean()) >= LEAST_SHARE_ALIKE
+        return alike and choices.mean() >= LEAST_SHARE_OF_SIZES
+
+    apart = np.abs(found - expected).max(-1)
     return Result(
         f"That `granger` command against commit {RELEASE}",
         theirs.seconds / ours.seconds,
         3,
-        agrees=agreement(
-            lambda probabilities: share_alike(probabilities) >= LEAST_SHARE_ALIKE,
-            found,
-            wrong=shuffled(found),
-        ),
-        detail=f"{ours.seconds:.0f} s against {theirs.seconds:.0f} s; {share_alike(found):.1%} of"
-        f" the held-out windows have the same probabilities to {PROBABILITIES_APART}",
+        agrees=agreement(same_answer, found, wrong=shuffled(found)),
+        detail=f"{ours.seconds:.0f} s against {theirs.seconds:.0f} s; {choices.sum()} of"
+        f" {len(choices)} reductions chose the same sizes; probabilities differ by up to"
+        f" {apart[rows].max():.0e} in the {len(settled)} folds where all did, and by"
+        f" {apart.max():.0e} in any; {(ours.answers == theirs.answers).mean():.1%} classes alike",
     )
+
+
+def _chosen_sizes(command: Command) -> dict[str, dict[str, dict]]:
+    """By fold and band combination."""
+    folds = (fit for fit in command.results["fits"] if fit["fold"] != "final")
+    return {str(fit["fold"]): fit["notes"]["sizes"] for fit in folds}
