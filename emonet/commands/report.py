@@ -79,7 +79,7 @@ def _write_merged(run: Run, parts: Sequence[Path], out: Path) -> None:
                     summaries = shutil.ignore_patterns("+summary*", "*.part")
                     shutil.copytree(part / name, out / name, ignore=summaries, dirs_exist_ok=True)
         run.study.save(out)
-        run_folder.write_config(out, run.study.config)
+        run_folder.write_config(out, run.study.config, run.study.implied)
         results = write_run_files(run, out, track, run.study.config["pictures"])
     show_run(run, results)
     show_files(out)

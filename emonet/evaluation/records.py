@@ -85,6 +85,7 @@ class Study:
         tasks: The keys of the whole study's records, in order; a shard holds some of them.
         pipeline: Its record, with the electrodes, the rate and the settled preprocessing.
         methods: What the features and the model say of themselves.
+        implied: By section, the values in effect that `config` leaves to the data or to a part.
     """
 
     config: dict[str, Any]
@@ -111,6 +112,7 @@ class Study:
     figures: dict[str, Any]
     feature_seconds: float
     exhibits: list[Exhibit]
+    implied: dict[str, Any] = field(default_factory=dict)
 
     def save(self, run: Path) -> None:
         exhibits, arrays = _pack_exhibits(self.exhibits)

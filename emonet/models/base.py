@@ -1,7 +1,7 @@
 """What the fold loop, and a plain `Trainer`, ask of every model."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import torch
 from pytorch_lightning import LightningModule
@@ -45,6 +45,7 @@ class Classifier(LightningModule):
         epochs: Passes over the training windows, unless `trainer.max_epochs` is set.
         tunable: Whether `start_from` works.
         predicts_while_training: Whether `forward` works between epochs, for held-out curves.
+        inner_parts: The class that takes each of its nested settings, such as `svm`.
         notes: JSON values on what this fit chose; the results keep them per fold.
         notices: Sentences for the user; a run shows each distinct one once.
     """
@@ -53,6 +54,7 @@ class Classifier(LightningModule):
     epochs: int = 1
     tunable: bool = False
     predicts_while_training: bool = False
+    inner_parts: ClassVar[Mapping[str, type]] = {}
 
     def __init__(self, schema: Schema) -> None:
         super().__init__()

@@ -83,7 +83,7 @@ class Experiment:
                 " changed since it began. Choose another out."
             )
         self.study.save(self.out)
-        run_folder.write_config(self.out, self.options.record)
+        run_folder.write_config(self.out, self.options.record, self.study.implied)
         own = set(self.study.own_tasks)
         pending = [task for task in self.tasks if task.key in own and not self._finished(task)]
         # A unit's tasks follow each other, so that its features are loaded once.
@@ -195,6 +195,7 @@ class Experiment:
             figures=dict(data.findings.figures),
             feature_seconds=seconds,
             exhibits=list(data.findings.exhibits),
+            implied=self.options.implied,
         )
 
 

@@ -85,6 +85,20 @@ class Options:
             tuning=config["tuning"],
         )
 
+    @property
+    def implied(self) -> dict[str, Any]:
+        """By section, what `auto` came to, and all settings of the parts inside the model."""
+        steps, model = settings.config_of(self.data.preprocess), self.recipe.model
+        automatic = (name for name, given in self.record["preprocess"].items() if given == "auto")
+        sections = {
+            "preprocess": {name: steps[name] for name in automatic},
+            "model": {
+                name: settings.defaults_of(part) | settings.plain(model.settings.get(name) or {})
+                for name, part in model.cls.inner_parts.items()
+            },
+        }
+        return {name: values for name, values in sections.items() if values}
+
 
 def _jobs(given: int | str, recipe: Recipe) -> int | None:
     if isinstance(given, int):

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from textwrap import indent
 from typing import Any
 
 from filelock import FileLock, Timeout
@@ -51,9 +52,17 @@ def claimed(out: Path) -> Iterator[None]:
         lock.release()
 
 
-def write_config(out: Path, config: Mapping[str, Any]) -> None:
-    """Without `out` and `resume`, so that it can be run again as it stands."""
+def write_config(
+    out: Path, config: Mapping[str, Any], implied: Mapping[str, Any] | None = None
+) -> None:
+    """Without `out` and `resume`, so that it can be run again as it stands.
+
+    `implied` goes into comments: on other data, `auto` must still take that data's advice.
+    """
     text = OmegaConf.to_yaml(OmegaConf.create({**config, "out": None, "resume": False}))
+    if implied:
+        text += "\n# In effect where a key above says auto, or leaves settings to a part:\n"
+        text += indent(OmegaConf.to_yaml(OmegaConf.create(dict(implied))), "# ")
     storage.write_text(out / "config.yaml", text)
 
 

@@ -3,10 +3,11 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+from omegaconf import OmegaConf
 
 import emonet
 from emonet.commands import hydra_edge
-from tests import processes
+from tests import layouts, processes
 from tests.processes import refusal
 from tests.recordings import write_study
 from tests.runs import TINY, on_table, predictions, results_of, score, train
@@ -51,6 +52,18 @@ def test_running_its_config_again_gives_the_same_numbers(tmp_path):
     again = train(tmp_path / "again", tmp_path / "first" / "config.yaml")
     assert again["scores"] == first["scores"]
     assert predictions(tmp_path / "again").equals(predictions(tmp_path / "first"))
+
+
+def test_its_config_states_what_auto_and_a_models_svm_came_to(tmp_path):
+    layouts.write_deap(tmp_path / "deap", subjects=1, trials=8, seconds=6)
+    data = ("data=deap", f"data.path={tmp_path / 'deap'}", "callbacks=none", "save_models=false")
+    train(tmp_path / "run", *data, "experiment=channels", "model.svm.costs=[2]")
+    comments = (tmp_path / "run" / "config.yaml").read_text(encoding="utf-8").split("\n# ")[2:]
+    implied = OmegaConf.create("\n".join(comments))
+    assert (implied.model.svm.costs, implied.model.svm.gammas) == ([2], [0.25, 1, 4])
+    assert implied.model.knn.max_windows == 8000
+    assert implied.preprocess and "auto" not in implied.preprocess.values()
+    assert OmegaConf.load(tmp_path / "run" / "config.yaml").preprocess.notch == "auto"
 
 
 def test_a_config_saved_in_another_encoding_and_without_a_key_still_runs(tmp_path, capsys):

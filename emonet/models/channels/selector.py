@@ -1,7 +1,7 @@
 """An SVM and a KNN on the forehead electrodes and the best by F-score (Zhao et al.)."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import torch
@@ -60,6 +60,8 @@ class ChannelSelector(ShallowClassifier):
         svm: Settings of every `SVM`.
         knn: Settings of every `KNN`.
     """
+
+    inner_parts: ClassVar = {"svm": SVM, "knn": KNN}
 
     def __init__(
         self,

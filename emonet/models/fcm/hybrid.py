@@ -1,7 +1,7 @@
 """The hybrid of SVMs and a fuzzy cognitive map (Guo et al.)."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple, cast
+from typing import Any, ClassVar, NamedTuple, cast
 
 import torch
 from pytorch_lightning.utilities.types import OptimizerLRScheduler
@@ -50,6 +50,7 @@ class FuzzyHybrid(Classifier):
     """
 
     primary = Output("fcm")
+    inner_parts: ClassVar = {"svm": SVM}
     trained_classes: Tensor
     fitted_tasks: Tensor
     margin_scales: Tensor

@@ -13,6 +13,7 @@ from emonet.models.fusion.encoders import Candidates, CanonicalEncoder, Encoder,
 from emonet.models.fusion.head import BandHeads, Head
 from emonet.models.fusion.lifts import Lift
 from emonet.models.fusion.scaling import feature_groups
+from emonet.models.svm import SVM
 
 
 class Fusion(Classifier):
@@ -29,6 +30,7 @@ class Fusion(Classifier):
 
     name: ClassVar[str]
     head: Head
+    inner_parts: ClassVar = {"svm": SVM}
 
     def __init__(
         self,

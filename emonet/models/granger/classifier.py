@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import torch
 from torch import Tensor, nn
@@ -66,6 +66,7 @@ class GrangerClassifier(ShallowClassifier):
             govern the choice of m, k and the weights.
     """
 
+    inner_parts: ClassVar = {"svm": SVM}
     weights: Tensor
 
     def __init__(
