@@ -219,12 +219,11 @@ def _nearest_centroid(
 
 if __name__ == "__main__":
     for name, null, real in _cells():
-        figures = (
-            null.covered,
-            real.covered,
-            null.difference_covered,
-            real.difference_covered,
-            null.significant,
-        )
-        cells = [*name, *(f"{each:.1f}" for each in figures), f"{real.significant:.0f}"]
+        cells = [
+            *name,
+            f"{null.covered:.1f} / {real.covered:.1f}",
+            f"{null.difference_covered:.1f} / {real.difference_covered:.1f}",
+            f"{null.significant:.1f}",
+            f"{real.significant:.0f}",
+        ]
         print("|", " | ".join([*cells, f"{real.truth:.0f}"]).replace("nan", ""), "|", flush=True)
