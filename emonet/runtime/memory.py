@@ -1,10 +1,14 @@
-"""Two hints to glibc's allocator. On other systems they do no harm."""
+"""When memory is freed. The hints to glibc's allocator do no harm on other systems."""
 
 import ctypes
+import gc
 import sys
 from functools import cache
 
 import torch
+
+_MOST_UNCOLLECTED_BYTES = 2**24
+_uncollected_bytes = 0
 
 
 @cache  # Once lasts for the whole process.
@@ -20,3 +24,15 @@ def return_freed_memory() -> None:
     """The holes that each recording's signals leave would otherwise add up over a study."""
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)
+
+
+def collect_cycles(left_bytes: int) -> None:
+    """Free what reference cycles hold, once enough has been left in them to be worth the time.
+
+    Python's collector goes by the number of objects, so it overlooks a few large tensors.
+    """
+    global _uncollected_bytes
+    _uncollected_bytes += left_bytes
+    if _uncollected_bytes > _MOST_UNCOLLECTED_BYTES:
+        _uncollected_bytes = 0
+        gc.collect()

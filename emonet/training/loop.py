@@ -30,6 +30,7 @@ from emonet.models.base import Classifier, Output
 from emonet.models.metrics import window_metrics
 from emonet.runtime import storage
 from emonet.runtime.devices import on_device
+from emonet.runtime.memory import collect_cycles
 from emonet.training.fitting import fit
 from emonet.training.loggers import fold_loggers
 from emonet.training.monitoring import TOO_FEW_TO_VALIDATE, without_validation
@@ -77,7 +78,11 @@ class FoldLoop:
     hyperparameters: Mapping[str, Any] = field(default_factory=dict)
 
     def __call__(self, work: tuple[Task, torch.device]) -> None:
-        task, device = work
+        # A Trainer refers to itself, and so keeps its model and windows after the fit.
+        collect_cycles(self._run(*work))
+
+    def _run(self, task: Task, device: torch.device) -> int:
+        """Fit and save one task; the size in bytes of its training windows."""
         began = time.perf_counter()
         fits = _TaskFits(self, task, task.labelled(self.store.index), device)
         model, train = fits.primary()
@@ -96,6 +101,7 @@ class FoldLoop:
             task.key, task.arm, task.unit.name, **fields, **vars(fits.gathered), seconds=seconds
         )
         record.save(self.out)
+        return sum(view.nbytes for view in train.views.values())
 
 
 @dataclass(frozen=True, eq=False)
