@@ -77,7 +77,7 @@ class FeatureStore:
         return np.dtype(np.float16 if view in self.pipeline.extractor.half_views else np.float32)
 
     @cached_property
-    def _bytes_per_window(self) -> int:
+    def bytes_per_window(self) -> int:
         views = self.pipeline.extractor.axes(self.pipeline.layout)
         return sum(
             self._dtype(name).itemsize * math.prod(map(len, axes.values()))
@@ -93,7 +93,7 @@ class FeatureStore:
         subjects = dict.fromkeys(self.index.infos[trial].subject for trial in trials)
         wanted = {int(trial) for subject in subjects for trial in by_subject[subject]}
         windows = np.isin(self.index.trial, list(wanted)).sum()
-        too_large = windows * self._bytes_per_window > _MOST_HELD_BYTES
+        too_large = windows * self.bytes_per_window > _MOST_HELD_BYTES
         self._loaded = {trial: views for trial, views in self._loaded.items() if trial in wanted}
         # A file may hold several subjects, who then follow each other.
         entry = lru_cache(maxsize=1)(self._entry)

@@ -48,4 +48,4 @@ class Standardiser(Fitted):
         return self
 
     def forward(self, x: Tensor) -> Tensor:
-        return ((x - self.mean) * self.gain).clamp(-_MOST_DEVIATIONS, _MOST_DEVIATIONS)
+        return (x - self.mean).mul_(self.gain).clamp_(-_MOST_DEVIATIONS, _MOST_DEVIATIONS)

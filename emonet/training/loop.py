@@ -82,7 +82,7 @@ class FoldLoop:
         collect_cycles(self._run(*work))
 
     def _run(self, task: Task, device: torch.device) -> int:
-        """Fit and save one task; the size in bytes of its training windows."""
+        """Fit and save one task; the size in bytes of all its training windows."""
         began = time.perf_counter()
         fits = _TaskFits(self, task, task.labelled(self.store.index), device)
         model, train = fits.primary()
@@ -101,7 +101,7 @@ class FoldLoop:
             task.key, task.arm, task.unit.name, **fields, **vars(fits.gathered), seconds=seconds
         )
         record.save(self.out)
-        return sum(view.nbytes for view in train.views.values())
+        return len(fits.seen) * self.store.bytes_per_window
 
 
 @dataclass(frozen=True, eq=False)
